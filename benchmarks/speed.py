@@ -91,8 +91,9 @@ def weekly(folder, size, options):
 
 
 def windows():
-    from fraudloop.features.batch import Baselines, in_threads, measure_key
+    from fraudloop.features.batch import Baselines, measure_key
     from fraudloop.features.measures import Baseline, Measure
+    from fraudloop.threads import in_threads
     from fraudloop.weeks import DAY_MS
 
     payments, keys = pl.concat(generate(1, WEEKS)), ("account_id", "terminal_id")

@@ -1,5 +1,6 @@
 """Small builders of events, for tests that state facts about a few payments."""
 
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from uuid import uuid4
 
@@ -42,3 +43,12 @@ def load_weeks(store, weeks):
     streams = ("transactions", "decisions", "outcomes", "disputes")
     load(store, **{s: pl.from_pandas(pd.concat([getattr(week, s) for week in weeks])) for s in streams})
     return weeks
+
+
+@contextmanager
+def weeks_cached(store, kind, first_week):
+    """Yields a list that ends up with the number of each week that the block added to the cache."""
+    folder, numbers = store.workspace.cache / kind, []
+    before = set(folder.glob("*"))
+    yield numbers
+    numbers += sorted({(at(path.name[:10]) - first_week).days // 7 for path in set(folder.glob("*")) - before})

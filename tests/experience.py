@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from fraudloop.config import Settings
 from fraudloop.events import ACTIONS
-from fraudloop.labels import Timing, build_ledger, label_payments
+from fraudloop.labels import Extract, Timing, build_ledger, label_payments
 from fraudloop.weeks import DAY, WEEK
 from tests.events import at
 
@@ -34,7 +34,7 @@ def a_log(weeks=40, orders=6_000, reaction=0.0, seed=0, as_of=None, release=0.3,
 
 def a_ledger(settings=None, **options):
     labelled, as_of = a_log(**options)
-    ledger = build_ledger([labelled], as_of, Timing(84, 30), settings or Settings())
+    ledger = build_ledger(Extract.whole(labelled, seed=0), as_of, Timing(84, 30), settings or Settings())
     return ledger, ledger.sample.score.to_numpy()
 
 

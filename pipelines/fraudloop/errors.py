@@ -1,4 +1,7 @@
-"""The exceptions that users are meant to see."""
+"""The exceptions that users are meant to see, and a hint that many of them give."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
 
 
 class FraudloopError(Exception):
@@ -11,3 +14,9 @@ class UnreachableError(FraudloopError):
 
 class DataBlockedError(FraudloopError):
     """A blocking data check failed, and has sent its own alert."""
+
+
+def did_you_mean(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A sentence to follow another, so with a space before it."""
+    nearest = get_close_matches(name, list(known), n=1)
+    return f' Did you mean "{nearest[0]}"?' if nearest else f" {otherwise}".rstrip()

@@ -2,6 +2,7 @@
 
 import json
 from hashlib import blake2b, sha256
+from hashlib import file_digest as hash_file
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,5 @@ def digest(*parts: Any) -> str:
 
 
 def file_digest(path: Path) -> str:
-    hasher = sha256()
     with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            hasher.update(block)
-    return hasher.hexdigest()
+        return hash_file(file, sha256).hexdigest()

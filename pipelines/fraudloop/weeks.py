@@ -10,6 +10,7 @@ WEEK = timedelta(weeks=1)
 DAY_MS = 86_400_000
 WEEK_MS = 7 * DAY_MS
 
+END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -6,19 +6,22 @@ from fraudloop.features import FeatureSpec, WeeklyFeatures
 from fraudloop.hashing import KeyedHash
 from fraudloop.simulation import Scenario, simulate
 from fraudloop.store.snapshot import Snapshot
-from tests.events import a_dispute, load, load_weeks
+from tests.events import a_dispute, load, load_weeks, weeks_cached
 
 SCENARIO = Scenario(orders_per_week=200, fraud_share=0.1)
 
 
+def features_as_of(store, week):
+    spec = FeatureSpec.of(store.workspace.settings.features, {"card_id", "device_id"})
+    return WeeklyFeatures(Snapshot(store, SCENARIO.week_start(week)), spec, KeyedHash("test"))
+
+
 def compute(store, week):
     """The matrix, and the weeks whose features had to be computed."""
-    folder = store.workspace.cache / "features"
-    before, snapshot = set(folder.glob("*")), Snapshot(store, SCENARIO.week_start(week))
-    spec = FeatureSpec.of(store.workspace.settings.features, {"card_id", "device_id"})
-    matrix = WeeklyFeatures(snapshot, spec, KeyedHash("test")).matrix(snapshot.payments())
-    weeks = [f"{SCENARIO.week_start(each):%Y-%m-%d}" for each in range(week)]
-    return matrix, sorted(weeks.index(path.name[:10]) for path in set(folder.glob("*")) - before)
+    features = features_as_of(store, week)
+    with weeks_cached(store, "features", SCENARIO.start) as computed:
+        matrix = features.matrix(features.snapshot.payments())
+    return matrix, computed
 
 
 def test_a_run_computes_only_the_weeks_that_are_new_or_that_a_correction_touches(store):
@@ -40,3 +43,26 @@ def test_a_run_computes_only_the_weeks_that_are_new_or_that_a_correction_touches
     undisputed = weeks[10].truth.query("not fraud").transaction_id.iloc[0]
     load(store, disputes=[a_dispute(undisputed, SCENARIO.week_start(17))])
     assert compute(store, 20)[1] == [17, 18, 19]
+
+
+def test_splitting_the_work_by_entity_changes_no_feature(store, monkeypatch):
+    load_weeks(store, simulate(SCENARIO, 8))
+    in_one_piece, _ = compute(store, 8)
+    shutil.rmtree(store.workspace.cache)
+
+    monkeypatch.setattr("fraudloop.features.batch._ROWS_IN_A_SHARD", 300)
+
+    np.testing.assert_array_equal(compute(store, 8)[0], in_one_piece)
+
+
+def test_a_sample_from_the_pool_needs_no_whole_week(store):
+    load_weeks(store, simulate(SCENARIO, 4))
+    everything, features = compute(store, 4)[0], features_as_of(store, 4)
+    payments = features.snapshot.payments()
+    pool = payments[::2]
+
+    np.testing.assert_array_equal(features.matrix(pool[::2], pool), everything[::4])
+    np.testing.assert_array_equal(features.matrix(payments[1::2]), everything[1::2])  # none of these is in the pool
+    for whole_week in (store.workspace.cache / "features").iterdir():
+        whole_week.write_text("unreadable")
+    np.testing.assert_array_equal(features.matrix(pool[1::2]), everything[2::4])

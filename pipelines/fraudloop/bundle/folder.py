@@ -23,6 +23,7 @@ from fraudloop.hashing import KeyedHash
 from fraudloop.jsonable import to_json
 from fraudloop.labels import Timing
 from fraudloop.store.files import replacing
+from fraudloop.store.parquet import scan
 from fraudloop.weeks import WEEK_MS, to_ms
 
 _REASONS = 3
@@ -121,7 +122,7 @@ class Bundle:
         return to_ms(self.manifest.as_of)
 
     def _table(self, name: str) -> pl.DataFrame:
-        return pl.read_parquet(self.folder / "state" / f"{name}.parquet", glob=False, hive_partitioning=False)
+        return scan(self.folder / "state" / f"{name}.parquet").collect()
 
 
 def _find_key(folder: Path, manifest: Manifest, given: str | None) -> KeyedHash:

@@ -1,9 +1,10 @@
 """The base of every table in a settings file."""
 
-from difflib import get_close_matches
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
+
+from fraudloop.errors import did_you_mean
 
 
 class Section(BaseModel):
@@ -17,10 +18,6 @@ class Section(BaseModel):
         if isinstance(table, dict):
             for key in table:
                 if key not in cls.model_fields:
-                    raise ValueError(f'unknown key "{key}". {_suggestion(key, list(cls.model_fields))}')
+                    hint = did_you_mean(key, cls.model_fields, f"The keys here are: {', '.join(cls.model_fields)}.")
+                    raise ValueError(f'unknown key "{key}".{hint}')
         return table
-
-
-def _suggestion(key: str, known: list[str]) -> str:
-    nearest = get_close_matches(key, known, n=1)
-    return f'Did you mean "{nearest[0]}"?' if nearest else f"The keys here are: {', '.join(known)}."

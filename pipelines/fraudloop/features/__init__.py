@@ -4,7 +4,7 @@
 time, `live` for one, and `weekly` keeps each week's result so that a run computes only what changed.
 """
 
-from fraudloop.features.batch import Mapper, feature_table, to_matrix
+from fraudloop.features.batch import feature_table, to_matrix
 from fraudloop.features.history import Context, History
 from fraudloop.features.live import LiveHistory
 from fraudloop.features.spec import FeatureSpec
@@ -16,7 +16,6 @@ __all__ = [
     "FeatureSpec",
     "History",
     "LiveHistory",
-    "Mapper",
     "Tracer",
     "WeeklyFeatures",
     "feature_table",

@@ -1,8 +1,6 @@
 """Features for many orders at once. The work splits by entity, for threads or for a Dask cluster."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from itertools import accumulate, product
 from typing import Any
@@ -16,16 +14,10 @@ from fraudloop.features.history import Context, History
 from fraudloop.features.measures import HORIZON, Baseline, Measure, Past, Value
 from fraudloop.features.spec import FeatureSpec, key_column
 from fraudloop.features.timelines import OrderTimelines, Timelines, grouped
-
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+from fraudloop.threads import Mapper, in_threads
 
 CELLS_AT_ONCE = 100_000_000  # orders x features
-_ROWS_IN_A_SHARD = 2_000_000
-
-
-def in_threads(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterable[Any]:
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        yield from pool.map(function, tasks)
+_ROWS_IN_A_SHARD = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -67,10 +59,10 @@ def feature_table(
     Each of `contexts` serves the next so many traces.
     """
     baselines = Baselines(np.cumsum([count for count, _ in contexts]), [context.baseline for _, context in contexts])
-    shards = [shard for key in spec.keys for shard in _shards(key, traces, history, baselines, spec)]
+    shards = (shard for key in spec.keys for shard in _shards(key, history, baselines, spec))
     blocks = {key: np.full((len(spec.measures[key]), len(traces)), np.nan, np.float32) for key in spec.keys}
-    for shard, (rows, values) in zip(shards, mapper(measure_shard, shards), strict=True):
-        for column, computed in zip(blocks[shard.key], values, strict=True):
+    for key, rows, values in mapper(measure_shard, shards):
+        for column, computed in zip(blocks[key], values, strict=True):
             column[rows] = computed
     measured = [
         pl.Series(f"{key}.{measure.name}", column)
@@ -95,20 +87,23 @@ def to_matrix(table: pl.DataFrame, spec: FeatureSpec) -> Matrix:
     return np.asarray(coded.select(pl.nth(*map(coded.get_column_index, spec.names))).to_numpy(order="c"), np.float32)
 
 
-def _shards(key: str, traces: pl.DataFrame, history: History, baselines: Baselines, spec: FeatureSpec) -> list[Shard]:
+def _shards(key: str, history: History, baselines: Baselines, spec: FeatureSpec) -> Iterator[Shard]:
+    """Each is cut only when a worker is ready for it. Keys are hashes, so their values spread evenly."""
     name = key_column(key)
     orders = history.orders.select("row", "ms", "whole_cents", name, *map(key_column, spec.partners[key]))
     frauds = history.frauds.select("reported_ms", "whole_cents", name)
     count = -(-len(orders) // _ROWS_IN_A_SHARD)
     if count == 1:
-        return [Shard(spec, key, orders, frauds, baselines)]
-    parts = orders.filter(pl.col(name).is_in(traces[name].unique().implode()))
-    by_value = parts.with_columns(shard=pl.col(name) % count).partition_by("shard", include_key=False)
-    return [Shard(spec, key, part, frauds, baselines) for part in by_value]
+        yield Shard(spec, key, orders, frauds, baselines)
+        return
+    of_orders, of_frauds = ((events[name] % count).cast(pl.UInt16) for events in (orders, frauds))
+    for shard in range(count):
+        yield Shard(spec, key, orders.filter(of_orders == shard), frauds.filter(of_frauds == shard), baselines)
 
 
-def measure_shard(shard: Shard) -> tuple[IntArray, list[Matrix]]:
-    return measure_key(shard.orders, shard.frauds, shard.key, shard.spec.measures[shard.key], shard.baselines)
+def measure_shard(shard: Shard) -> tuple[str, IntArray, list[Matrix]]:
+    measures = shard.spec.measures[shard.key]
+    return shard.key, *measure_key(shard.orders, shard.frauds, shard.key, measures, shard.baselines)
 
 
 def measure_key(

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +13,7 @@ import polars as pl
 
 from fraudloop.arrays import Matrix
 from fraudloop.events import Stream
-from fraudloop.features.batch import CELLS_AT_ONCE, Mapper, feature_table, in_threads, to_matrix
-from fraudloop.features.cache import WeekCache
+from fraudloop.features.batch import CELLS_AT_ONCE, feature_table, to_matrix
 from fraudloop.features.history import Context, History, history_columns, reported_frauds
 from fraudloop.features.measures import HORIZON_DAYS
 from fraudloop.features.spec import FeatureSpec, key_column
@@ -23,7 +21,9 @@ from fraudloop.features.traces import Tracer
 from fraudloop.hashing import KeyedHash
 from fraudloop.labels import Timing, first_reports, label_timing, week_starts
 from fraudloop.progress import with_progress
+from fraudloop.store.cache import WeekCache, table_digest
 from fraudloop.store.snapshot import Snapshot
+from fraudloop.threads import Mapper, in_threads
 from fraudloop.weeks import DAY, DAY_MS, WEEK, Weekday, to_ms, week_of, weeks_between
 
 log = logging.getLogger(__name__)
@@ -40,26 +40,23 @@ class WeeklyFeatures:
     mapper: Mapper = in_threads
     writes_cache: bool = True
 
-    def matrix(self, payments: pd.DataFrame) -> Matrix:
-        """Features of stored payments, which come in the store's order."""
-        matrix = np.empty((len(payments), len(self.spec.names)), np.float32)
+    def matrix(self, payments: pd.DataFrame, pool: pd.DataFrame | None = None) -> Matrix:
+        """Features of stored payments, which come in the store's order.
+
+        Those of a `pool` that holds them are cached apart, so that asking again reads no whole week.
+        """
         weeks = week_starts(payments.occurred_at, self._week_start)
-        frauds = self._frauds(weeks.iloc[0].to_pydatetime() - 2 * _MEMORY)
-        by_week = weeks.groupby(weeks).indices
-        paths = {week.to_pydatetime(): self._features_path(week.to_pydatetime(), frauds) for week in by_week}
-        missing = [week for week, path in paths.items() if not self._cache.has(path)]
-        runs = list(self._in_runs(missing))
-        for run in with_progress(runs, len(runs), log, "Features: %d of %d parts"):
-            for week, table in zip(run, self._compute(run, frauds), strict=True):
-                self._cache.put(paths[week], table)
-        for path, rows in zip(paths.values(), by_week.values(), strict=True):
-            wanted = pl.col("transaction_id").is_in(pl.Series(payments.transaction_id.iloc[rows]).implode())
-            matrix[rows] = to_matrix(self._cache.scan(path).filter(wanted).collect(), self.spec)
+        by_week = {week.to_pydatetime(): rows for week, rows in weeks.groupby(weeks).indices.items()}
+        paths = self._ensure_computed(list(by_week))
+        matrix = np.empty((len(payments), len(self.spec.names)), np.float32)
+        for week, rows in by_week.items():
+            wanted = pl.Series(payments.transaction_id.iloc[rows])
+            matrix[rows] = to_matrix(self._pick(week, paths[week], wanted, pool), self.spec)
         return matrix
 
     def history(self, start: datetime) -> History:
         """All that orders from `start` on can see."""
-        frauds = self._frauds(start - 2 * _MEMORY)
+        frauds = self._frauds(start - 2 * _MEMORY, self.snapshot.as_of)
         unmatched = self.reports.filter(pl.col("reported_ms") >= to_ms(start)).join(
             frauds, on="transaction_id", how="anti"
         )
@@ -90,10 +87,32 @@ class WeeklyFeatures:
         reports = pl.from_pandas(first_reports(self.snapshot.disputes)[["transaction_id", "fraud_at"]]).drop_nulls()
         return reports.select(pl.col("transaction_id").cast(pl.String), reported_ms=pl.col("fraud_at").dt.epoch("ms"))
 
+    def _ensure_computed(self, weeks: list[datetime]) -> dict[datetime, Path]:
+        frauds = self._frauds(weeks[0] - 2 * _MEMORY, weeks[-1] + WEEK)
+        paths = {week: self._features_path(week, frauds) for week in weeks}
+        runs = list(self._in_runs([week for week, path in paths.items() if not self._cache.has(path)]))
+        for run in with_progress(runs, len(runs), log, "Features: %d of %d parts"):
+            for week, table in zip(run, self._compute(run, frauds), strict=True):
+                self._cache.put(paths[week], table)
+        return paths
+
     def _features_path(self, week: datetime, frauds: pl.DataFrame) -> Path:
         seen = frauds.filter(pl.col("reported_ms").is_between(to_ms(week - _MEMORY), to_ms(week + WEEK) - 1))
-        reads = self._inputs(week - _MEMORY, week + WEEK), sha256(seen.write_csv().encode()).hexdigest()
+        reads = self._inputs(week - _MEMORY, week + WEEK), table_digest(seen)
         return self._cache.path("features", week, reads, self.timing, self.spec.names)
+
+    def _pick(self, week: datetime, whole: Path, wanted: pl.Series, pool: pd.DataFrame | None) -> pl.DataFrame:
+        def rows_of(path: Path, ids: pl.Series) -> pl.DataFrame:
+            return self._cache.scan(path).filter(pl.col("transaction_id").is_in(ids.implode())).collect()
+
+        pooled = self._cache.path("pooled-features", week, whole.name)
+        if self._cache.has(pooled) and len(found := rows_of(pooled, wanted)) == len(wanted):
+            return found
+        if pool is None:
+            return rows_of(whole, wanted)
+        first, last = pool.occurred_at.searchsorted([week, week + WEEK])
+        self._cache.put(pooled, rows_of(whole, pl.Series(pool.transaction_id.iloc[first:last])))
+        return rows_of(pooled, wanted)
 
     def _in_runs(self, weeks: list[datetime]) -> Iterator[list[datetime]]:
         """Neighbouring weeks share most of their history, so they are computed together as far as memory allows."""
@@ -124,30 +143,41 @@ class WeeklyFeatures:
             table = table[len(part) :]
 
     def _traces(self, week: datetime) -> pl.LazyFrame:
-        path = self._cache.path("traces", week, self._inputs(week, week + WEEK))
-        if not self._cache.has(path):
+        def trace() -> Iterator[pl.DataFrame]:
             orders = self.snapshot.transactions(week, week + WEEK, {*self.spec.columns, "is_fraud"})
             flagged = orders["is_fraud"].fill_null(False) if "is_fraud" in orders.columns else False
-            self._cache.put(path, Tracer(self.spec, self.keyed).many(orders).with_columns(flagged=flagged))
-        return self._cache.scan(path)
+            yield Tracer(self.spec, self.keyed).many(orders).with_columns(flagged=flagged)
 
-    def _traces_between(self, start: datetime, end: datetime) -> pl.LazyFrame:
-        first, last = (week_of(edge, self._week_start) for edge in self.snapshot.span or (start, start))
-        weeks = weeks_between(max(week_of(start, self._week_start), first), min(end, last + WEEK))
-        return pl.concat([self._traces(week) for week in weeks]) if weeks else self._traces(first).clear()
+        return self._cache.get([self._cache.path("traces", week, self._inputs(week, week + WEEK))], trace)[0]
 
     def _orders(self, start: datetime, end: datetime) -> pl.DataFrame:
-        return self._traces_between(start, end).select(history_columns(self.spec)).collect()
+        weeks = self._stored_weeks(start, end)
+        traces = [self._traces(week) for week in weeks] or [self._traces(self._last_week).clear()]
+        return pl.concat(traces).select(history_columns(self.spec)).collect()
 
-    def _frauds(self, start: datetime) -> pl.DataFrame:
-        disputed = pl.col("transaction_id").is_in(self.reports["transaction_id"].implode())
-        traces = self._traces_between(start, self.snapshot.as_of).filter(disputed | pl.col("flagged"))
-        orders = traces.select(*history_columns(self.spec), "flagged").collect()
+    def _frauds(self, start: datetime, end: datetime) -> pl.DataFrame:
+        """Those among the orders of these weeks that have been reported so far."""
+        weeks = self._stored_weeks(start, end) or [self._last_week]
+        disputed = self.snapshot.changes.disputed([(week, week + WEEK) for week in weeks])
+        each = with_progress(zip(weeks, disputed, strict=True), len(weeks), log, "Hashing keys: %d of %d weeks")
+        orders = pl.concat([self._suspects(week, ids) for week, ids in each]).collect()
         flags = orders.filter("flagged").select(
             "transaction_id", reported_ms=pl.col("ms") + self.timing.flag_days * DAY_MS
         )
         frauds = reported_frauds(orders.drop("flagged"), pl.concat([self.reports, flags]))
         return frauds.filter(pl.col("reported_ms") < to_ms(self.snapshot.as_of))
+
+    def _suspects(self, week: datetime, disputed: pl.Series) -> pl.LazyFrame:
+        def select() -> Iterator[pl.DataFrame]:
+            traces = self._traces(week).select(*history_columns(self.spec), "flagged")
+            yield traces.filter(pl.col("transaction_id").is_in(disputed.implode()) | pl.col("flagged")).collect()
+
+        inputs = self._inputs(week, week + WEEK), table_digest(disputed.to_frame())
+        return self._cache.get([self._cache.path("suspects", week, inputs)], select)[0]
+
+    def _stored_weeks(self, start: datetime, end: datetime) -> list[datetime]:
+        first, last = (week_of(edge, self._week_start) for edge in self.snapshot.span or (start, start))
+        return weeks_between(max(week_of(start, self._week_start), first), min(end, last + WEEK))
 
     def _inputs(self, start: datetime, end: datetime) -> tuple[object, ...]:
         files = [file.name for file in self.snapshot.files(Stream.TRANSACTIONS, start, end)]

@@ -11,9 +11,10 @@ import polars as pl
 
 from fraudloop.errors import FraudloopError
 from fraudloop.events import Stream
-from fraudloop.hashing import digest, file_digest
+from fraudloop.hashing import digest
 from fraudloop.ingest.choosing import Candidates, reading_settings, stream_of
 from fraudloop.ingest.currency import check_currency, record_currency
+from fraudloop.ingest.digests import content_digest
 from fraudloop.ingest.formats import check_is_a_file
 from fraudloop.ingest.formats.sql import query_chunks
 from fraudloop.ingest.formats.table import Rows, Table
@@ -92,7 +93,7 @@ def _matching(folder: Path, pattern: Path | str) -> list[Path]:
 
 def _load_file(store: Store, candidates: Candidates, path: Path) -> Load:
     check_is_a_file(path)
-    content = file_digest(path)
+    content = content_digest(path, store.workspace.cache)
     if (only := candidates.only) and store.catalogue.has_batch(digest(content, _way(store, only))):
         return Load(path.name, only.name, only.stream, already_loaded=True)
     try:
@@ -106,7 +107,7 @@ def _load_query(store: Store, mapping: Mapping) -> Iterator[Load]:
     name, source, way = mapping.name, mapping.source, digest(_way(store, mapping), mapping.source.url)
     since = start_from(store.catalogue.watermark(name), way, source.overlap_days)
     # A row can change and change back, so the same answer is old news only while the store stands still.
-    state = max((file.batch_id for file in store.catalogue.event_files()), default=0)
+    state = store.catalogue.last_batch()
     first = 1
     for cells, latest in query_chunks(name, source, store.workspace.home, since):
         content = sha256(cells.write_csv().encode()).hexdigest()

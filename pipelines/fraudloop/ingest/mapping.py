@@ -1,12 +1,11 @@
 """Which of a file's columns is which of ours."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cached_property
 
 from fraudloop.config import Features, Source
-from fraudloop.errors import FraudloopError
+from fraudloop.errors import FraudloopError, did_you_mean
 from fraudloop.events import Stream
 from fraudloop.ingest.fields import AIDS, DISPUTE_NAMES, Fields, fields_of, order_fields
 from fraudloop.ingest.formats.table import Table, folded
@@ -85,7 +84,7 @@ class Mapping:
             for ours in getattr(self.source, setting).keys() - known.keys():
                 raise FraudloopError(
                     f'sources.{self.name}.{setting}: "{ours}" is neither a column of {self.stream} '
-                    f"nor named under [features].{_did_you_mean(ours, known)}"
+                    f"nor named under [features].{did_you_mean(ours, known)}"
                 )
         for ours, meanings in self.source.words.items():
             allowed = FLAG_WORDS if known[ours].kind == "flag" else known[ours].words
@@ -110,7 +109,7 @@ class Mapping:
         for ours in missing:
             theirs = (*self.names_for(ours), ours)[0]
             purpose = "" if theirs == ours else f", which {self.name} reads as {ours}"
-            lines.append(f'{table.origin} has no column "{theirs}"{purpose}.{_did_you_mean(theirs, table.header)}')
+            lines.append(f'{table.origin} has no column "{theirs}"{purpose}.{did_you_mean(theirs, table.header)}')
         more = ", ..." if len(table.header) > 30 else "."
         lines.append(f"Its columns are: {', '.join(filter(None, table.header[:30]))}{more}")
         lines.append(f"Map them under a source's columns. `fraudloop init {table.origin}` proposes a mapping.")
@@ -121,8 +120,3 @@ def expected_names(mappings: Iterable[Mapping]) -> frozenset[str]:
     return frozenset(
         folded(name) for mapping in mappings for ours in mapping.fields for name in mapping.names_for(ours)
     )
-
-
-def _did_you_mean(name: str, known: Collection[str]) -> str:
-    nearest = get_close_matches(name, known, n=1)
-    return f' Did you mean "{nearest[0]}"?' if nearest else ""

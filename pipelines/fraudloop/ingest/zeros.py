@@ -6,6 +6,7 @@ from fraudloop.events import Stream
 from fraudloop.ingest.fields import ID
 from fraudloop.ingest.reading import ROW, Reading
 from fraudloop.store import Store
+from fraudloop.store.parquet import scan_ids
 
 
 def report_stripped_zeros(store: Store, reading: Reading) -> None:
@@ -15,8 +16,7 @@ def report_stripped_zeros(store: Store, reading: Reading) -> None:
     files = [file for file in store.catalogue.event_files() if file.stream == Stream.TRANSACTIONS]
     if bare.is_empty() or not files:
         return
-    paths = [store.files.fetch(file.name) for file in files]
-    stored = pl.scan_parquet(paths, glob=False, schema={ID: pl.String}, extra_columns="ignore")
+    stored = scan_ids(store.files, files)
     padded = stored.filter(ids >= "0", ids < "1").select(ids.str.strip_chars_start("0")).collect()
     suspects = bare.join(padded, on=ID, how="semi")
     if len(suspects):

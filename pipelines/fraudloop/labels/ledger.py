@@ -1,6 +1,5 @@
-"""One pass over the history that matures every label and keeps what the later stages need."""
+"""Every label of the history, matured, and reduced to what the later stages need."""
 
-from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,15 +7,14 @@ import pandas as pd
 
 from fraudloop.config import Settings
 from fraudloop.errors import FraudloopError
-from fraudloop.events import Stream
 from fraudloop.labels.delay import DelayCurve, estimate_delay
+from fraudloop.labels.extract import Extract, read_extract
 from fraudloop.labels.outlook import daily_totals, weekly_outlook
-from fraudloop.labels.sampling import Reservoir
-from fraudloop.labels.states import Timing, first_reports, label_payments
+from fraudloop.labels.sampling import draw_sample
+from fraudloop.labels.states import Timing
 from fraudloop.store.snapshot import Snapshot
-from fraudloop.weeks import DAY, WEEK, week_of, weeks_between
+from fraudloop.weeks import DAY, WEEK, week_of
 
-_ROWS_AT_ONCE = 500_000
 _REPORT_COLUMNS = ["transaction_id", "occurred_at", "fraud_at", "chargeback_at", "warning_at"]
 
 
@@ -30,6 +28,7 @@ class Ledger:
     fraud_delay: DelayCurve
     chargeback_delay: DelayCurve
     sample: pd.DataFrame  # labelled payments in time order, with `sample_weight` and `exposure` = F(age)
+    pool: pd.DataFrame | None  # of a long history, the payments from which the coming samples will be drawn too
 
 
 def label_timing(snapshot: Snapshot) -> Timing:
@@ -42,20 +41,6 @@ def label_timing(snapshot: Snapshot) -> Timing:
     return Timing(max(maturity_days, flag_days), flag_days)
 
 
-def labelled_payments(
-    snapshot: Snapshot, start: datetime, end: datetime, columns: Collection[str] = ()
-) -> Iterator[pd.DataFrame]:
-    """Labelled payments in time order, a few whole weeks at a time."""
-    timing, reports = label_timing(snapshot), first_reports(snapshot.disputes)
-    for week in weeks_between(start, end):
-        until = min(week + WEEK, end)
-        waiting = sum(file.rows for file in snapshot.files(Stream.TRANSACTIONS, start, until))
-        if waiting >= _ROWS_AT_ONCE or until == end:
-            if len(payments := snapshot.payments(start, until, columns)):
-                yield label_payments(payments, reports, snapshot.as_of, timing)
-            start = until
-
-
 def read_ledger(snapshot: Snapshot) -> Ledger:
     """The ledger of the last `training.history_weeks` weeks that the data covers."""
     settings = snapshot.store.workspace.settings
@@ -63,37 +48,31 @@ def read_ledger(snapshot: Snapshot) -> Ledger:
         raise FraudloopError(f"No payment is dated before {snapshot.as_of:%Y-%m-%d}.")
     first, last = (week_of(edge, settings.calendar.week_start) for edge in snapshot.span)
     start = max(first, last - (settings.training.history_weeks - 1) * WEEK)
-    pieces = labelled_payments(snapshot, start, last + WEEK)
-    return build_ledger(pieces, snapshot.as_of, label_timing(snapshot), settings)
+    timing = label_timing(snapshot)
+    extract = read_extract(snapshot, start, last + WEEK, timing, rows=settings.training.max_rows)
+    return build_ledger(extract, snapshot.as_of, timing, settings)
 
 
-def build_ledger(pieces: Iterable[pd.DataFrame], as_of: datetime, timing: Timing, settings: Settings) -> Ledger:
-    """`pieces` are labelled payments in time order, and no day is split between two."""
-    calendar = (settings.calendar.week_start, settings.labels.recent_weeks)
-    reservoir = Reservoir(settings.training.max_rows, settings.training.seed)
-    days, disputed = [], []
-    for labelled in pieces:
-        days.append(daily_totals(labelled, *calendar))
-        has_report = labelled.settled & (labelled.fraud | labelled.chargeback)
-        disputed.append(labelled.loc[has_report, _REPORT_COLUMNS])
-        reservoir.offer(labelled)
-
-    daily, reported = pd.concat(days), pd.concat(disputed, ignore_index=True)
+def build_ledger(extract: Extract, as_of: datetime, timing: Timing, settings: Settings) -> Ledger:
+    labelled = extract.payments
+    daily = pd.concat([daily_totals(labelled, settings), extract.rest]).groupby("day").sum()
+    has_report = labelled.settled & (labelled.fraud | labelled.chargeback)
+    reported = labelled.loc[has_report, _REPORT_COLUMNS].reset_index(drop=True)
     fraud_delay = delay_curve(reported, "fraud_at", as_of, timing)
     chargeback_delay = delay_curve(reported, "chargeback_at", as_of, timing)
-    sample = reservoir.sample()
+    sample = draw_sample(extract, settings.training.max_rows)
     # A verdict comes at once, and leaves little fraud to be reported later.
     exposure = pd.Series(fraud_delay.at(sample.age_days)).mask(sample.by_reviewer, 1.0)
-    weekly = weekly_outlook(daily, chargeback_delay, as_of, *calendar)
     return Ledger(
         as_of,
         timing,
         daily,
-        weekly,
+        weekly_outlook(daily, chargeback_delay, as_of, settings),
         reported,
         fraud_delay,
         chargeback_delay,
         sample.assign(exposure=exposure),
+        pool=labelled[["transaction_id", "occurred_at"]] if extract.share < 1 else None,
     )
 
 

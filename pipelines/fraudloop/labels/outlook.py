@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from fraudloop.arrays import FloatArray
+from fraudloop.config import Settings
 from fraudloop.labels.delay import DelayCurve
 from fraudloop.weeks import DAY, WEEK, Weekday, week_of
 
@@ -19,8 +20,9 @@ def week_starts(times: pd.Series, week_start: Weekday) -> pd.Series:
     return origin + (times - origin) // WEEK * pd.Timedelta(WEEK)
 
 
-def daily_totals(labelled: pd.DataFrame, week_start: Weekday, recent_weeks: int) -> pd.DataFrame:
+def daily_totals(labelled: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Counts by the day of payment. `early_chargebacks` were known `recent_weeks` after its week began."""
+    week_start, recent_weeks = settings.calendar.week_start, settings.labels.recent_weeks
     charged = labelled[labelled.chargeback]
     early = charged.chargeback_at < week_starts(charged.occurred_at, week_start) + recent_weeks * WEEK
     counts = pd.DataFrame(
@@ -44,14 +46,13 @@ def daily_totals(labelled: pd.DataFrame, week_start: Weekday, recent_weeks: int)
     return counts.groupby(labelled.occurred_at.dt.floor("D").rename("day")).sum()
 
 
-def weekly_outlook(
-    daily: pd.DataFrame, delay: DelayCurve, as_of: datetime, week_start: Weekday, recent_weeks: int
-) -> pd.DataFrame:
+def weekly_outlook(daily: pd.DataFrame, delay: DelayCurve, as_of: datetime, settings: Settings) -> pd.DataFrame:
     """The daily totals by week, with chargeback rates over settled payments.
 
     `partial_rate` is what has been reported, `projected_rate` where it should end (from `projected_low`
     to `projected_high`, 95%), and `early_rate` the partial rate as it stood `recent_weeks` in.
     """
+    week_start, recent_weeks = settings.calendar.week_start, settings.labels.recent_weeks
     days = daily.index.to_series()
     # Hourly ages, since a fixed delay can end in the middle of a day.
     ages = ((as_of - days) / DAY).to_numpy()[:, None] - (np.arange(24) + 0.5) / 24

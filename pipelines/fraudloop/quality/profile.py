@@ -1,21 +1,28 @@
-"""Reduces the recent payments to counts and averages by period, reading one week at a time."""
+"""Reduces the recent payments to counts and averages by period. Each week is cached, and read only once."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 import pandas as pd
 import polars as pl
 
 from fraudloop.config import Features
 from fraudloop.events import ACTIONS, CHANCES, CONTRACTS, STANDARD_ENTITIES, Stream
+from fraudloop.progress import with_progress
 from fraudloop.quality.periods import Periods
+from fraudloop.store.cache import WeekCache
 from fraudloop.store.snapshot import Snapshot
 from fraudloop.weeks import WEEK, weeks_between
+
+log = logging.getLogger(__name__)
 
 HOURS = "occurred_at"  # the key of the hours of the day among `Profile.mixes`
 
 _PERIOD = "_period"
+_PROGRESS = "Checks: %d of %d weeks"
 _NOT_PROFILED = ("transaction_id", "occurred_at", "amount", "is_fraud")
 _CATEGORIES = ("currency", "segment", "billing_country", "shipping_country", "ip_country", "card_country")
 _BUCKETS = 128  # categories are counted by hash, which bounds their number and forgets their values
@@ -59,34 +66,44 @@ class Profile:
 def read_profile(snapshot: Snapshot, periods: Periods) -> Profile:
     first = periods.starts[0].to_pydatetime()
     columns = Columns.of(snapshot.transaction_columns(first), snapshot.store.workspace.settings.features)
-    buckets = {name: pl.col(name).hash() % _BUCKETS for name in columns.categories}
-    buckets[HOURS] = pl.col("occurred_at").dt.hour() // 3
-
-    totals, counts = [], []
-    known_ids = pl.DataFrame(schema=dict.fromkeys(columns.entities, pl.UInt64))
-    for start in weeks_between(first, periods.end):
-        week = _read_week(snapshot, start, periods, columns)
-        returning = (
-            pl.col(name).is_in(known_ids[name].implode()).alias(f"{name}.returning") for name in columns.entities
-        )
-        measures = (*_order_measures(columns), *_column_measures(columns), *_log_measures())
-        totals.append(week.with_columns(returning).group_by(_PERIOD).agg(measures))
-        counts += [_count(week, name, bucket) for name, bucket in buckets.items()]
-        known_ids = week.select(columns.entities)
-
-    table = pl.concat(totals).to_pandas().set_index(_PERIOD).reindex(periods.starts)
+    cache, starts = WeekCache(snapshot.store.workspace.cache), weeks_between(first, periods.end)
+    # Each week's returning ids come from the week before it.
+    fingerprints = snapshot.changes.fingerprints([(start - WEEK, start + WEEK) for start in starts])
+    weeks = []
+    for start, fingerprint in with_progress(zip(starts, fingerprints, strict=True), len(starts), log, _PROGRESS):
+        paths = [cache.path(kind, start, fingerprint, columns, periods.length) for kind in ("profiles", "mixes")]
+        weeks.append(cache.get(paths, partial(_profile_week, snapshot, start, periods, columns)))
+    totals, counts = (pl.concat(each).collect().to_pandas() for each in zip(*weeks, strict=True))
+    table = totals.set_index(_PERIOD).reindex(periods.starts)
     mixes = {
         name: rows.pivot_table("len", _PERIOD, "bucket").reindex(periods.starts).fillna(0)
-        for name, rows in pl.concat(counts).to_pandas().groupby("column")
+        for name, rows in counts.groupby("column")
     }
     return Profile(periods, columns, table.astype(float).fillna(0), mixes)
 
 
+def _profile_week(snapshot: Snapshot, start: datetime, periods: Periods, columns: Columns) -> Iterator[pl.DataFrame]:
+    """The totals by period, then the counts by period, column and bucket."""
+    before = snapshot.transactions(start - WEEK, start, columns.entities)
+    known = _with_blanks(before, columns.entities).select(map(_hashed, columns.entities))
+    week = _read_week(snapshot, start, periods, columns)
+    returning = (pl.col(name).is_in(known[name].implode()).alias(f"{name}.returning") for name in columns.entities)
+    measures = (*_order_measures(columns), *_column_measures(columns), *_log_measures())
+    yield week.with_columns(returning).group_by(_PERIOD).agg(measures)
+
+    buckets = {name: pl.col(name).hash() % _BUCKETS for name in columns.categories}
+    buckets[HOURS] = pl.col("occurred_at").dt.hour() // 3
+    yield pl.concat(_count(week, name, bucket) for name, bucket in buckets.items())
+
+
+def _with_blanks(orders: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    return orders.with_columns(pl.lit(None, pl.String).alias(name) for name in names if name not in orders.columns)
+
+
 def _read_week(snapshot: Snapshot, start: datetime, periods: Periods, columns: Columns) -> pl.DataFrame:
-    week = pl.from_pandas(snapshot.payments(start, start + WEEK, columns.present))
-    absent = [name for name in columns.present if name not in week.columns]
+    week = _with_blanks(snapshot.payment_table(start, start + WEEK, columns.present), columns.present)
     elapsed = (pl.col("occurred_at") - start).dt.total_days() // periods.length.days
-    return week.with_columns(pl.lit(None, pl.String).alias(name) for name in absent).with_columns(
+    return week.with_columns(
         *(_hashed(name) for name in columns.entities),
         *(pl.col(name).cast(pl.Float64, strict=False) for name in columns.numbers),
         pl.col("action", "bank").cast(pl.String),

@@ -2,14 +2,13 @@
 
 import json
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
 
 from fraudloop.config import Section, parse_table
-from fraudloop.errors import FraudloopError
+from fraudloop.errors import FraudloopError, did_you_mean
 from fraudloop.quality.findings import Severity
 from fraudloop.quality.readings import Indicator
 from fraudloop.shipped import shipped_folder
@@ -83,9 +82,7 @@ def load_checks(home: Path) -> list[Check]:
 
 
 def no_such(kind: str, name: str, known: list[str]) -> str:
-    nearest = get_close_matches(name, known, n=1)
-    hint = f'Did you mean "{nearest[0]}"?' if nearest else "The runbook lists them."
-    return f'there is no {kind} "{name}". {hint}'
+    return f'there is no {kind} "{name}".' + did_you_mean(name, known, "The runbook lists them.")
 
 
 def _entries(path: Path, origin: str) -> list[tuple[str, dict[str, Any]]]:

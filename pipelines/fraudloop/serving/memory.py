@@ -1,7 +1,6 @@
 """What the service knows. All of it can be rebuilt from the store and the journal."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 from fraudloop.bundle.decider import Decider, Decision
@@ -12,8 +11,7 @@ from fraudloop.events import Stream
 from fraudloop.serving.journal import Entry, read_segment, segments
 from fraudloop.store import Store
 from fraudloop.store.snapshot import Snapshot
-
-_END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)  # each order sees only what is dated before it anyway
+from fraudloop.weeks import END_OF_TIME
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Rebuild:
     """A memory in the making: first from the store, then from the journal, which may be growing meanwhile."""
 
     def __init__(self, store: Store, live: Bundle, shadow: Bundle | None) -> None:
-        snapshot = Snapshot(store, _END_OF_TIME)
+        snapshot = Snapshot(store, END_OF_TIME)  # each order sees only what is dated before it anyway
         self.memory = Memory(
             OrderForm(live, store.workspace.settings.features),
             Decider(live, recall(live, snapshot)),

@@ -9,6 +9,7 @@ import polars as pl
 
 from fraudloop.events import CONTRACTS, Stream
 from fraudloop.store import Store
+from fraudloop.store.parquet import find_ids
 from fraudloop.store.schema import TIME, conform
 from fraudloop.store.tables import BatchRow, EventFileRow
 from fraudloop.store.versions import BATCH, MOVED, latest_versions
@@ -43,15 +44,15 @@ def append(store: Store, batch: Batch) -> Receipt:
     with store.catalogue.lock("events"):
         if store.catalogue.has_batch(batch.digest):
             return Receipt(already_loaded=True)
-        changes = _Changes(store)
+        new = _NewRows(store)
         for stream in Stream:
-            changes.take(stream, batch.tables.get(stream))
-        written = [row for stream, events in changes.rows.items() for row in _write(store, batch, stream, events)]
+            new.take(stream, batch.tables.get(stream))
+        written = [row for stream, events in new.rows.items() for row in _write(store, batch, stream, events)]
         _commit(store, batch, written)
-    return changes.receipt
+    return new.receipt
 
 
-class _Changes:
+class _NewRows:
     """Works out the rows that a batch must write, each with its week."""
 
     def __init__(self, store: Store) -> None:
@@ -97,23 +98,10 @@ class _Changes:
     def _stored_versions(self, stream: Stream, events: pl.DataFrame, columns: list[str] | None = None) -> pl.DataFrame:
         """What is stored about these events' payments. Ids are scanned first: few files hold any."""
         wanted = events.select(_ID)
-        rows = [row for row in self._stored if row.stream == stream and len(wanted)]
-        rows = self._holding(wanted, rows) if rows else rows
+        rows = [row for row in self._stored if row.stream == stream]
+        holding = find_ids(self._files, rows, wanted.to_series())
+        rows = [row for row in rows if row.name in holding]
         return latest_versions(self._files, stream, rows, columns).join(wanted, on=_ID, how="semi").drop(BATCH)
-
-    def _holding(self, wanted: pl.DataFrame, rows: list[EventFileRow]) -> list[EventFileRow]:
-        """One scan of all files, in which a row's number tells its file."""
-        ids = pl.scan_parquet(
-            [self._files.fetch(row.name) for row in rows],
-            schema={_ID: pl.String},
-            extra_columns="ignore",
-            row_index_name="row",
-            glob=False,
-            hive_partitioning=False,
-        )
-        found = ids.join(wanted.lazy(), on=_ID, how="semi").select("row").collect(engine="streaming").to_series()
-        ends = pl.Series([row.rows for row in rows]).cum_sum()
-        return [rows[index] for index in ends.search_sorted(found.cast(pl.Int64), side="right").unique().sort()]
 
 
 def _compare(events: pl.DataFrame, before: pl.DataFrame, key: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -47,6 +47,15 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def mark_used(path: Path) -> bool:
+    """Whether it exists. `prune` removes from the cache whatever has not been marked lately."""
+    try:
+        os.utime(path)
+    except FileNotFoundError:
+        return False
+    return True
+
+
 def make_folder(folder: Path) -> None:
     """A new folder must itself survive a power cut, or the files in it are lost with it."""
     if not folder.is_dir():

@@ -9,6 +9,8 @@ import polars as pl
 
 from fraudloop.events import CONTRACTS, Stream
 from fraudloop.store import Store
+from fraudloop.store.changes import Changes
+from fraudloop.store.parquet import scan
 from fraudloop.store.schema import conform
 from fraudloop.store.tables import EventFileRow
 from fraudloop.store.versions import BATCH, latest_versions
@@ -42,6 +44,10 @@ class Snapshot:
         ]
 
     @cached_property
+    def changes(self) -> Changes:
+        return Changes(self)
+
+    @cached_property
     def span(self) -> tuple[datetime, datetime] | None:
         """When the first and the last payment occurred, or None if there are none."""
         weeks = sorted({row.week for row in self.files(Stream.TRANSACTIONS) if row.week})
@@ -53,7 +59,7 @@ class Snapshot:
         """The columns that hold a value for some payment since `start`."""
         edge = [row for row in self.files(Stream.TRANSACTIONS, start) if row.week and row.week + WEEK > self.as_of]
         whole = [row for row in self.files(Stream.TRANSACTIONS, start) if row not in edge]
-        names = {name for row in whole for name in pl.read_parquet_schema(self.store.files.fetch(row.name))}
+        names = {name for row in whole for name in scan(self.store.files.fetch(row.name)).collect_schema()}
         if edge:  # these files may also hold later payments, whose columns must stay unseen
             seen = self.transactions(edge[0].week)
             names |= {column.name for column in seen if column.null_count() < len(seen)}
@@ -74,6 +80,12 @@ class Snapshot:
     def payments(
         self, start: datetime | None = None, end: datetime | None = None, columns: Collection[str] | None = ()
     ) -> pd.DataFrame:
+        """`payment_table`, for the statistics."""
+        return to_pandas(self.payment_table(start, end, columns))
+
+    def payment_table(
+        self, start: datetime | None = None, end: datetime | None = None, columns: Collection[str] | None = ()
+    ) -> pl.DataFrame:
         """Orders with their decisions and outcomes, null where nothing was logged.
 
         `columns` names further transaction columns to include; None includes them all.
@@ -85,7 +97,7 @@ class Snapshot:
                 orders = orders.join(logged, on=_ID, how="left", maintain_order="left")
         orders = conform(orders, Stream.TRANSACTIONS, *_ALWAYS)
         orders = conform(orders, Stream.DECISIONS, *CONTRACTS[Stream.DECISIONS].columns)
-        return _to_pandas(conform(orders, Stream.OUTCOMES, "bank", "review"))
+        return conform(orders, Stream.OUTCOMES, "bank", "review")
 
     @cached_property
     def disputes(self) -> pd.DataFrame:
@@ -107,11 +119,11 @@ class Snapshot:
                 amount=pl.coalesce(latest["amount"], pl.col("amount").first()),
             )
         )
-        return _to_pandas(conform(disputes, Stream.DISPUTES).sort("reported_at", _ID, "dispute_id", "kind"))
+        return to_pandas(conform(disputes, Stream.DISPUTES).sort("reported_at", _ID, "dispute_id", "kind"))
 
     def check_results(self, start: datetime | None = None, end: datetime | None = None) -> pd.DataFrame:
         """Results of paid checks. They carry no date, so join them to `payments` before use."""
-        return _to_pandas(self._read(Stream.CHECK_RESULTS, start, end).drop(BATCH))
+        return to_pandas(self._read(Stream.CHECK_RESULTS, start, end).drop(BATCH))
 
     def _times_in(self, week: datetime) -> pl.Series:
         return self.transactions(week, week + WEEK, columns=())["occurred_at"]
@@ -140,7 +152,7 @@ def _in_order(events: pl.DataFrame) -> bool:
     return bool(events.select(follows.all()).item())
 
 
-def _to_pandas(events: pl.DataFrame) -> pd.DataFrame:
+def to_pandas(events: pl.DataFrame) -> pd.DataFrame:
     flags = [name for name, dtype in events.schema.items() if dtype == pl.Boolean]
     frame = events.with_columns(pl.col(flags).cast(pl.Float32)).to_pandas()
     return frame.astype(dict.fromkeys(flags, "boolean"))

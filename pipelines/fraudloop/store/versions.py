@@ -6,6 +6,7 @@ import polars as pl
 
 from fraudloop.events import CONTRACTS, Stream
 from fraudloop.store.files import Files
+from fraudloop.store.parquet import scan
 from fraudloop.store.schema import conform
 from fraudloop.store.tables import EventFileRow
 
@@ -22,10 +23,10 @@ def latest_versions(
     always = dict.fromkeys((*contract.key, *contract.required))
     scans = []
     for row in rows:
-        scan = pl.scan_parquet(files.fetch(row.name), glob=False, hive_partitioning=False)
+        events_in_file = scan(files.fetch(row.name))
         if columns is not None:
-            scan = scan.select(pl.selectors.by_name(*{*always, *columns, MOVED}, require_all=False))
-        scans.append(scan.with_columns(pl.lit(row.batch_id, pl.Int32).alias(BATCH)))
+            events_in_file = events_in_file.select(pl.selectors.by_name(*{*always, *columns, MOVED}, require_all=False))
+        scans.append(events_in_file.with_columns(pl.lit(row.batch_id, pl.Int32).alias(BATCH)))
     if not scans:
         return conform(pl.DataFrame(schema={BATCH: pl.Int32}), stream, *always)
 

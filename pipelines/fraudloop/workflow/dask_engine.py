@@ -1,7 +1,7 @@
 """Runs the local engine's own feature code on Dask workers, and trains with LightGBM's Dask support."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +16,7 @@ from fraudloop.config.settings import Engine
 from fraudloop.errors import FraudloopError
 from fraudloop.scoring import Evidence
 from fraudloop.scoring.boosting import Lesson
+from fraudloop.threads import results_in_order
 
 
 @contextmanager
@@ -36,9 +37,10 @@ def connect(engine: Engine) -> Iterator[Client]:
 class DaskWorkers:
     client: Client
 
-    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+    def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         """Each task travels inside the graph, not scattered, so the scheduler can redo a lost worker's share."""
-        return list(self.client.gather([self.client.submit(function, task, pure=False) for task in tasks]))
+        futures = (self.client.submit(function, task, pure=False) for task in tasks)
+        return results_in_order(futures, ahead=2 * sum(self.client.nthreads().values()))
 
     def train(self, lesson: Lesson, rounds: int) -> lightgbm.Booster:
         workers = sorted(self.client.nthreads())

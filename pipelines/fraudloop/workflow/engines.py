@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from fraudloop.config.settings import Engine
 from fraudloop.errors import FraudloopError
-from fraudloop.features.batch import Mapper, in_threads
 from fraudloop.scoring import Trainer
+from fraudloop.threads import Mapper, in_threads
 
 
 @dataclass(frozen=True)

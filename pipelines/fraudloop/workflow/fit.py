@@ -19,7 +19,7 @@ from fraudloop.features.measures import HORIZON_DAYS
 from fraudloop.hashing import KeyedHash, digest
 from fraudloop.labels import Ledger, read_ledger
 from fraudloop.scoring import FittedScorer, Scorer, fit_scorer
-from fraudloop.store.files import Files
+from fraudloop.store.files import DRAFT, Files, mark_used
 from fraudloop.store.snapshot import Snapshot
 from fraudloop.weeks import DAY
 from fraudloop.workflow.engines import open_engine
@@ -60,7 +60,8 @@ class Fit:
     @cached_property
     def features(self) -> Matrix:
         with open_engine(self.settings.engine) as engine:
-            return WeeklyFeatures(self.snapshot, self.spec, self.keyed, engine.mapper).matrix(self.ledger.sample)
+            features = WeeklyFeatures(self.snapshot, self.spec, self.keyed, engine.mapper)
+            return features.matrix(self.ledger.sample, self.ledger.pool)
 
     @cached_property
     def scorer(self) -> FittedScorer:
@@ -102,10 +103,9 @@ class Fit:
     def _cached(self, kind: str, write: Callable[[Path], None]) -> Path:
         cache = self.snapshot.store.workspace.cache
         folder = cache / kind / self.key
-        if not folder.exists():
+        if not mark_used(folder):
             cache.mkdir(parents=True, exist_ok=True)
-            with TemporaryDirectory(prefix=".draft-", dir=cache) as draft:
+            with TemporaryDirectory(prefix=DRAFT, dir=cache) as draft:
                 write(Path(draft))
                 Files(cache).add_folder(f"{kind}/{self.key}", Path(draft))
-        folder.touch()
         return folder

@@ -21,6 +21,7 @@ from fraudloop.quality.alerts import alert_findings
 from fraudloop.registry import Registry
 from fraudloop.reports.page import render_report
 from fraudloop.store import Store
+from fraudloop.store.files import DRAFT
 from fraudloop.store.snapshot import Snapshot
 from fraudloop.store.tables import CandidateRow
 from fraudloop.weeks import week_of
@@ -126,7 +127,7 @@ class Run:
             for batch in self.store.catalogue.batches()
             if batch.id in used
         ]
-        with TemporaryDirectory(prefix=".draft-", dir=self.store.workspace.home) as draft:
+        with TemporaryDirectory(prefix=DRAFT, dir=self.store.workspace.home) as draft:
             folder = Path(draft, "bundle")
             manifest = write_bundle(
                 folder,

@@ -59,7 +59,7 @@ def _retraining(step: Callable[[Run], None]) -> Callable[[Job], None]:
 def ingest(job: Job) -> None:
     load_journal(job.store)
     ingest_sources(job.store)
-    job.last_batch = Snapshot(job.store, job.as_of).last_batch
+    job.last_batch = job.store.catalogue.last_batch()
 
 
 def check(job: Job) -> None:

@@ -8,17 +8,18 @@ import polars as pl
 
 from fraudloop.errors import FraudloopError
 from fraudloop.ingest.formats.table import Rows, Table
+from fraudloop.store.parquet import scan
 
 
 def open_parquet(path: Path) -> Table:
-    scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    cells = scan(path)
 
     def read(columns: list[str]) -> Rows:
         with _explained(path):
-            return Rows.counted_from(1, scan.select(pl.selectors.by_name(columns)).collect())
+            return Rows.counted_from(1, cells.select(pl.selectors.by_name(columns)).collect())
 
     with _explained(path):
-        return Table(path.name, scan.collect_schema().names(), read)
+        return Table(path.name, cells.collect_schema().names(), read)
 
 
 @contextmanager

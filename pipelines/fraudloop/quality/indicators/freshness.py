@@ -1,14 +1,12 @@
 """Whether there are payments, and how long ago they end."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 
 from fraudloop.events import Stream
 from fraudloop.labels import Timing, label_timing
 from fraudloop.quality.readings import Indicator, Reading
 from fraudloop.store.snapshot import Snapshot
-from fraudloop.weeks import DAY, WEEK, Weekday, week_of
-
-_END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
+from fraudloop.weeks import DAY, END_OF_TIME, WEEK, Weekday, week_of
 
 
 def presence_reading(snapshot: Snapshot) -> Reading:
@@ -28,7 +26,7 @@ def age_reading(last_payment: datetime, as_of: datetime, timing: Timing, week_st
 
 def _why_none(snapshot: Snapshot) -> str:
     """The one look past the as-of date. It words the advice, and the check has failed either way."""
-    everything = Snapshot(snapshot.store, _END_OF_TIME, snapshot.last_batch)
+    everything = Snapshot(snapshot.store, END_OF_TIME, snapshot.last_batch)
     if everything.span is None:
         return "the store holds no payments"
     first, last = everything.span

@@ -15,7 +15,7 @@ from fraudloop.events import REJECT, REVIEW
 from fraudloop.labels import chances_of, latest_days
 from fraudloop.scoring import Evidence
 from fraudloop.workflow.fit import Fit
-from fraudloop.workflow.judging.walk_forward import Replay
+from fraudloop.workflow.replay import Replay
 
 log = logging.getLogger(__name__)
 

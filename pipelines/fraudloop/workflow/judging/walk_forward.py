@@ -6,48 +6,20 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
-import polars as pl
 
-from fraudloop.arrays import FloatArray, IntArray
+from fraudloop.arrays import FloatArray
 from fraudloop.bundle.model import Model
 from fraudloop.bundle.shelf import open_bundle
-from fraudloop.control import Orders
 from fraudloop.errors import FraudloopError
 from fraudloop.evaluation import Evaluator
-from fraudloop.features import WeeklyFeatures
-from fraudloop.labels import segments_of, week_starts
-from fraudloop.store.snapshot import Snapshot
 from fraudloop.weeks import DAY, WEEK, WEEK_MS, to_ms, week_of, weeks_between
 from fraudloop.workflow.fit import Fit
+from fraudloop.workflow.replay import Replay
 
 log = logging.getLogger(__name__)
 
 _WEEKS = 6
 _REFIT_EVERY = 4  # earlier fits fall on a fixed grid of weeks, so most runs find theirs in the cache
-
-
-@dataclass(frozen=True)
-class Replay:
-    """Stored payments as a model sees them."""
-
-    model: Model
-    orders: Orders
-    ruled: IntArray
-
-    @classmethod
-    def of(cls, model: Model, payments: pd.DataFrame, snapshot: Snapshot) -> "Replay":
-        features = WeeklyFeatures(snapshot, model.spec, model.rulebook.keyed).matrix(payments)
-        score = model.scorer.score(features, segments_of(payments))
-        facts = pl.from_pandas(payments[["transaction_id"]])
-        if model.rulebook.rules:
-            first, last = (time.to_pydatetime() for time in payments.occurred_at.iloc[[0, -1]])
-            stored = snapshot.transactions(first, last + DAY, model.rulebook.columns)
-            facts = facts.join(stored, on="transaction_id", how="left", maintain_order="left")
-        return cls(model, Orders.of(payments, score), model.apply_rules(facts, score)[1])
-
-    def chances(self, method: str | None = None) -> FloatArray:
-        policy = self.model.policies[method or self.model.method]
-        return policy.chances(self.orders, policy.recommend(self.orders, self.ruled), self.ruled)
 
 
 @dataclass(frozen=True)
@@ -87,13 +59,16 @@ def walk_forward(fit: Fit, weeks: int | None = None) -> WalkForward | None:
     payments = sample[sample.occurred_at.between(start, end, inclusive="left") & sample.mature].reset_index(drop=True)
     if payments.empty:
         return None
+    dates = sorted(fits)
+    latest_fit = pd.DatetimeIndex(dates).searchsorted(payments.occurred_at, side="right") - 1
     replays = [
-        Replay.of(fits[max(date for date in fits if date <= week)], rows, fit.snapshot)
-        for week, rows in payments.groupby(week_starts(payments.occurred_at, calendar))
+        replay
+        for index, rows in payments.groupby(latest_fit)
+        for replay in Replay.by_week(fits[dates[index]], rows, fit.snapshot)
     ]
     score = np.concatenate([replay.orders.score for replay in replays])
     evaluator = Evaluator(payments, score, fit.settings.economics, seed=fit.settings.training.seed)
-    return WalkForward(start, end, sorted(fits), payments, replays, evaluator)
+    return WalkForward(start, end, dates, payments, replays, evaluator)
 
 
 def _fit_earlier(fit: Fit, as_of: datetime) -> Model:

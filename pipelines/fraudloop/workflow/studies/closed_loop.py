@@ -24,15 +24,16 @@ from fraudloop.evaluation import certainly
 from fraudloop.evaluation.measures import true_measures
 from fraudloop.events import ACTIONS, CHANCES, Stream
 from fraudloop.hashing import digest
-from fraudloop.labels import Ledger, build_ledger, first_reports, label_payments, label_timing
+from fraudloop.labels import Extract, Ledger, build_ledger, first_reports, label_payments, label_timing
 from fraudloop.simulation import Market, Scenario, Shoppers, Week
 from fraudloop.simulation.exports import FEATURES
 from fraudloop.store import Store
 from fraudloop.store.appending import Batch, append
+from fraudloop.store.cache import table_digest
 from fraudloop.store.snapshot import Snapshot
 from fraudloop.weeks import WEEK
 from fraudloop.workflow.fit import Fit
-from fraudloop.workflow.judging.walk_forward import Replay
+from fraudloop.workflow.replay import Replay
 
 log = logging.getLogger(__name__)
 
@@ -148,7 +149,7 @@ class _Arm:
             drop=True
         )
         labelled = label_payments(self._payments, first_reports(snapshot.disputes), as_of, timing)
-        return build_ledger([labelled], as_of, timing, settings)
+        return build_ledger(Extract.whole(labelled, settings.training.seed), as_of, timing, settings)
 
 
 def _scratch_store(home: Path, settings: Settings) -> Store:
@@ -163,5 +164,5 @@ def _record(store: Store, weeks: list[Week]) -> None:
 
 def _append(store: Store, tables: dict[Stream, pd.DataFrame]) -> None:
     events = {stream: pl.from_pandas(rows) for stream, rows in tables.items()}
-    content = digest([table.hash_rows().sum() for table in events.values()])
+    content = digest([*map(table_digest, events.values())])
     append(store, Batch(content, "simulation", "simulation", events))

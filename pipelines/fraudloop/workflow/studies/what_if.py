@@ -11,11 +11,10 @@ from fraudloop.bundle.folder import Bundle
 from fraudloop.control.methods import Thresholds
 from fraudloop.errors import FraudloopError
 from fraudloop.evaluation import EstimatorName, Evaluation, Evaluator, certainly, chance_disagreements
-from fraudloop.labels import chances_of, label_timing, labelled_payments, week_starts
-from fraudloop.labels.sampling import Reservoir
+from fraudloop.labels import chances_of, draw_sample, label_timing, read_extract
 from fraudloop.store.snapshot import Snapshot
 from fraudloop.weeks import DAY
-from fraudloop.workflow.judging.walk_forward import Replay
+from fraudloop.workflow.replay import Replay
 
 _MOST_ROWS = 2_000_000
 
@@ -47,8 +46,7 @@ def what_if(
 
     score, chances, name = payments.score.to_numpy(dtype=float), None, "the logged policy"
     if isinstance(policy, Bundle):
-        weeks = payments.groupby(week_starts(payments.occurred_at, settings.calendar.week_start))
-        replays = [Replay.of(policy.model, rows, snapshot) for _, rows in weeks]
+        replays = list(Replay.by_week(policy.model, payments, snapshot))
         score = np.concatenate([replay.orders.score for replay in replays])
         chances, name = np.hstack([replay.chances() for replay in replays]), f"bundle {policy.manifest.id}"
     elif policy:
@@ -74,18 +72,17 @@ def _mature_payments(
         raise FraudloopError(
             f"No payment is dated before {snapshot.as_of:%Y-%m-%d}. Load some with `fraudloop ingest`."
         )
-    maturity = label_timing(snapshot).maturity_days
+    timing = label_timing(snapshot)
+    maturity = timing.maturity_days
     mature_until, (first, last) = snapshot.as_of - maturity * DAY, snapshot.span
     start, wanted_end = max(start or first, first), min(end or snapshot.as_of, last + DAY)
     if min(wanted_end, last) > mature_until:
         notes.append(f"Orders from {mature_until:%Y-%m-%d} on are left out: their labels are still pending.")
 
-    reservoir, found = Reservoir(_MOST_ROWS, seed=0), False
-    for labelled in labelled_payments(snapshot, start, min(wanted_end, mature_until)):
-        reservoir.offer(labelled)
-        found = True
-    if found:
-        return reservoir.sample()
+    if start < (end := min(wanted_end, mature_until)):
+        extract = read_extract(snapshot, start, end, timing, rows=_MOST_ROWS)
+        if len(extract.payments):
+            return draw_sample(extract, _MOST_ROWS)
     if trained:
         raise FraudloopError(
             f"No order since the bundle's cut-off has a mature label yet (that takes {maturity} days), "

@@ -1,0 +1,54 @@
+"""Tables by week, each named by a digest of all that it was computed from."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import polars as pl
+
+from fraudloop.hashing import digest
+from fraudloop.store.files import mark_used, replacing
+from fraudloop.store.parquet import scan
+
+
+@dataclass
+class WeekCache:
+    folder: Path
+    writes: bool = True  # if not, new tables stay in memory
+    _unwritten: dict[Path, pl.DataFrame] = field(default_factory=dict)
+
+    def path(self, kind: str, week: datetime, *inputs: object) -> Path:
+        return self.folder / kind / f"{week:%Y-%m-%d}-{digest(inputs, _releases())[:20]}.parquet"
+
+    def has(self, path: Path) -> bool:
+        return mark_used(path) if self.writes else path in self._unwritten or path.exists()
+
+    def put(self, path: Path, table: pl.DataFrame) -> None:
+        if not self.writes:
+            self._unwritten[path] = table
+            return
+        with replacing(path) as draft:
+            table.write_parquet(draft, compression="lz4", statistics=False)
+
+    def scan(self, path: Path) -> pl.LazyFrame:
+        return self._unwritten[path].lazy() if path in self._unwritten else scan(path)
+
+    def get(self, paths: Sequence[Path], compute: Callable[[], Iterable[pl.DataFrame]]) -> list[pl.LazyFrame]:
+        """The tables at these paths. `compute` gives them all, and runs only if one is missing."""
+        if not all(map(self.has, paths)):
+            for path, table in zip(paths, compute(), strict=True):
+                self.put(path, table)
+        return [self.scan(path) for path in paths]
+
+
+def table_digest(table: pl.DataFrame) -> str:
+    """Of the rows, in any order. It is quick, and holds for one release of Polars, so never store it for good."""
+    return digest(len(table), table.hash_rows().sum())
+
+
+@cache
+def _releases() -> tuple[str, str]:
+    return version("fraudloop"), pl.__version__

@@ -1,0 +1,35 @@
+"""Opens Parquet files, and looks for payments in many at once."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from fraudloop.store.files import Files
+from fraudloop.store.tables import EventFileRow
+
+_ID = "transaction_id"
+
+
+def scan(path: Path) -> pl.LazyFrame:
+    """Polars would otherwise read a folder such as `shop[1]` or `year=2026` as a pattern or a column."""
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
+def scan_ids(files: Files, rows: Sequence[EventFileRow]) -> pl.LazyFrame:
+    """The ids in these event files, and no other column."""
+    if not rows:
+        return pl.LazyFrame(schema={_ID: pl.String})
+    paths = [files.fetch(row.name) for row in rows]
+    return pl.scan_parquet(paths, schema={_ID: pl.String}, extra_columns="ignore", glob=False, hive_partitioning=False)
+
+
+def find_ids(files: Files, rows: Sequence[EventFileRow], wanted: pl.Series) -> dict[str, pl.Series]:
+    """By name, the files that hold any wanted id, and those ids. In the one scan, a row's number tells its file."""
+    if wanted.is_empty() or not rows:
+        return {}
+    numbered = scan_ids(files, rows).with_row_index("row")
+    found = numbered.join(wanted.to_frame(_ID).lazy(), on=_ID, how="semi").collect(engine="streaming")
+    ends = pl.Series([row.rows for row in rows]).cum_sum()
+    by_file = found.with_columns(file=ends.search_sorted(found["row"].cast(pl.Int64), side="right")).group_by("file")
+    return {rows[index].name: part[_ID] for (index,), part in by_file}
