@@ -18,12 +18,12 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import average_precision_score, roc_auc_score
 
+from benchmarks.risk_managers import naive_risk_manager, price_prioritized_risk_manager
 from benchmarks.scoring import VARIANTS
 from benchmarks.tables import print_table, with_interval
 from fraudloop.config import Economics, Policy, Workspace
 from fraudloop.control import Experience, Orders, Tally, fit_policy
 from fraudloop.control.policy import NO_RULE
-from fraudloop.control.ponrm import naive_risk_manager, price_prioritized_risk_manager
 from fraudloop.environment import infer_environment
 from fraudloop.evaluation import certainly
 from fraudloop.evaluation.measures import true_measures

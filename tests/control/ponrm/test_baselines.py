@@ -1,6 +1,6 @@
 import numpy as np
 
-from fraudloop.control.ponrm import naive_risk_manager, price_prioritized_risk_manager
+from benchmarks.risk_managers import naive_risk_manager, price_prioritized_risk_manager
 from fraudloop.events import APPROVE, REJECT, REVIEW
 
 

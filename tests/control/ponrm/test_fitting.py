@@ -4,7 +4,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from fraudloop.control.ponrm import Network, naive_risk_manager, price_prioritized_risk_manager
+from benchmarks.risk_managers import naive_risk_manager, price_prioritized_risk_manager
+from fraudloop.control.ponrm import Network
 from fraudloop.events import APPROVE, REJECT, REVIEW
 from fraudloop.jsonable import jsonable
 from tests.control.ponrm.merchant import expected_profits, fit, orders

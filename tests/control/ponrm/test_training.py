@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from fraudloop.control.ponrm.incentives import Orders
+from fraudloop.control.ponrm.incentives import LabelledOrders
 from fraudloop.control.ponrm.network import Layer, Network
 from fraudloop.control.ponrm.training import flatten, loss_and_gradient, train, unflatten
 from fraudloop.economics import Stakes
@@ -18,7 +18,9 @@ def random_layers(*widths):
 
 def one_order(amount, fraud, weight=1.0):
     amount = np.array([amount])
-    return Orders.of(np.array([0.1]), amount, np.array([fraud]), np.array([weight]), Stakes.of(ECONOMICS, amount))
+    return LabelledOrders.of(
+        np.array([0.1]), amount, np.array([fraud]), np.array([weight]), Stakes.of(ECONOMICS, amount)
+    )
 
 
 @pytest.mark.parametrize("widths", [(), (5,), (5, 4), (5, 4, 3)])

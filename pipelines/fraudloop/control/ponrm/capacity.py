@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraudloop.control.ponrm.incentives import Orders
+from fraudloop.control.ponrm.incentives import LabelledOrders
 from fraudloop.control.ponrm.network import Network
 from fraudloop.events import APPROVE, REJECT, REVIEW
 
@@ -16,7 +16,7 @@ class Tuned(NamedTuple):
     profit: float
 
 
-def tune_review_weight(network: Network, orders: Orders, review_capacity: float) -> Tuned:
+def tune_review_weight(network: Network, orders: LabelledOrders, review_capacity: float) -> Tuned:
     """As r grows, orders go to review one by one. Tries every place in that queue to stop."""
     logits, profit = network.logits(orders.score, orders.amount), orders.profit()
     unreviewed = np.where(logits[APPROVE] >= logits[REJECT], profit[APPROVE], profit[REJECT])

@@ -6,7 +6,7 @@ import numpy as np
 
 from fraudloop.arrays import FloatArray
 from fraudloop.control.ponrm.capacity import tune_review_weight
-from fraudloop.control.ponrm.incentives import Orders
+from fraudloop.control.ponrm.incentives import LabelledOrders
 from fraudloop.control.ponrm.network import Layer, Network, risk_inputs
 from fraudloop.control.ponrm.training import train
 from fraudloop.economics import Stakes
@@ -27,7 +27,7 @@ def fit_network(
     seed: int,
 ) -> Network:
     """Rows come in time order, and `fraud` may be a chance. `review_capacity` is a share of the weight."""
-    orders = Orders.of(score, amount, fraud, weight, stakes)
+    orders = LabelledOrders.of(score, amount, fraud, weight, stakes)
     if not _has_fraud_to_stop(orders):
         return _approving_everything()
     earlier, later = _split(orders)
@@ -41,18 +41,18 @@ def fit_network(
     return tune_review_weight(train(start, orders), later, review_capacity).network
 
 
-def _has_fraud_to_stop(orders: Orders) -> bool:
+def _has_fraud_to_stop(orders: LabelledOrders) -> bool:
     return bool(orders.weighted_targets(review_weight=1.0)[REJECT].any())
 
 
-def _split(orders: Orders) -> tuple[Orders, Orders]:
+def _split(orders: LabelledOrders) -> tuple[LabelledOrders, LabelledOrders]:
     """A slice with no fraud can neither teach nor judge, so very thin data serves as both."""
     cut = round(len(orders.score) * (1 - LATER_SHARE))
     earlier, later = orders[:cut], orders[cut:]
     return (earlier, later) if _has_fraud_to_stop(earlier) and _has_fraud_to_stop(later) else (orders, orders)
 
 
-def _untrained(widths: tuple[int, ...], orders: Orders, random: np.random.Generator) -> Network:
+def _untrained(widths: tuple[int, ...], orders: LabelledOrders, random: np.random.Generator) -> Network:
     inputs = risk_inputs(orders.score, orders.amount)
     layers = tuple(
         Layer(random.normal(0, 2 / np.sqrt(fan_in), (fan_out, fan_in)), np.zeros(fan_out))

@@ -10,7 +10,7 @@ from fraudloop.events import APPROVE, REJECT
 
 
 @dataclass(frozen=True)
-class Orders:
+class LabelledOrders:
     """Labelled orders in time order. The money has a row for each action and a column for each order."""
 
     score: FloatArray
@@ -23,15 +23,15 @@ class Orders:
     @classmethod
     def of(
         cls, score: FloatArray, amount: FloatArray, fraud: FloatArray, weight: FloatArray, stakes: Stakes
-    ) -> "Orders":
+    ) -> "LabelledOrders":
         """As in the paper, the bank authorizes every order and reviewers are always right."""
         always, never = np.ones(len(score)), np.zeros(len(score))
         if_good = stakes.profit(Fates(good=always, fraud=never, good_passed=always, fraud_passed=never))
         if_fraud = stakes.profit(Fates(good=never, fraud=always, good_passed=never, fraud_passed=never))
         return cls(score, amount, np.asarray(fraud, dtype=float), weight, if_good, if_fraud)
 
-    def __getitem__(self, rows: slice) -> "Orders":
-        return Orders(**{name: values[..., rows] for name, values in vars(self).items()})
+    def __getitem__(self, rows: slice) -> "LabelledOrders":
+        return LabelledOrders(**{name: values[..., rows] for name, values in vars(self).items()})
 
     def profit(self) -> FloatArray:
         return self.weight * ((1 - self.fraud) * self.profit_if_good + self.fraud * self.profit_if_fraud)

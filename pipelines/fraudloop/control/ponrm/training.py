@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fraudloop.arrays import FloatArray
-from fraudloop.control.ponrm.incentives import Orders
+from fraudloop.control.ponrm.incentives import LabelledOrders
 from fraudloop.control.ponrm.network import Layer, Network, activations, risk_inputs
 
 _PRIOR_STRENGTH = 0.05  # alpha x frauds seen: like a prior, the penalty fades with evidence
@@ -15,7 +15,7 @@ _ITERATIONS = 300
 _CELLS_PER_INPUT = 64
 
 
-def train(start: Network, orders: Orders) -> Network:
+def train(start: Network, orders: LabelledOrders) -> Network:
     """Improves on the weights of `start`, with targets at its review weight."""
     from scipy.optimize import minimize  # slow to import, and checkout never trains
 
@@ -59,7 +59,7 @@ def unflatten(parameters: FloatArray, like: Sequence[Layer]) -> tuple[Layer, ...
     return tuple(Layer(next(parts).reshape(layer.weights.shape), next(parts)) for layer in like)
 
 
-def _pool(orders: Orders, review_weight: float) -> tuple[FloatArray, FloatArray]:
+def _pool(orders: LabelledOrders, review_weight: float) -> tuple[FloatArray, FloatArray]:
     """Merges near-identical orders into grid cells: each cell's mean inputs, and its summed targets.
 
     The loss is linear in the targets, so every order still counts, and L-BFGS sees a few thousand rows.

@@ -1,4 +1,4 @@
-"""Risk managers that follow the classifier and spend the review capacity without regard to risk."""
+"""The PONRM paper's baselines, which follow the classifier and spend the review capacity without regard to risk."""
 
 import math
 
