@@ -96,7 +96,7 @@ class Evaluator:
         unsupported = chances[APPROVE] * ~self._approval.supported + chances[REVIEW] * ~self._review.supported
         weighted = weight * self._sampled
         return Evaluation(
-            measures=self._estimates(worlds, SHARES),
+            measures=self._estimates(worlds, {*SHARES, "f_measure"}),
             change=self._estimates(changes),
             orders=float(self._sampled.sum()),
             effective_sample_size=float(weighted.sum() ** 2 / max(weighted @ weighted, 1e-12)),
