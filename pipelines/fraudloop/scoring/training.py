@@ -27,6 +27,7 @@ _SHORT_TERM_DAYS = 42  # counted back from the latest order that can have been r
 _CALIBRATION_HALF_LIFE_DAYS = 28
 _LEGITIMATE_ROWS = (40_000, 15, 150_000)  # at least, for each fraud, at most
 _MOST_FRAUDS = 30_000
+_USUAL_SAMPLE = 800_000  # up to which those two limits hold as they are
 _ROWS_AT_ONCE = 100_000
 
 
@@ -143,7 +144,8 @@ class _Fit:
         fraud = self._evidence.reported > 0
         frauds, others = (max(int((eligible & side).sum()), 1) for side in (fraud, ~fraud))
         fewest, per_fraud, most = _LEGITIMATE_ROWS
-        share = np.where(fraud, _MOST_FRAUDS / frauds, np.clip(per_fraud * frauds, fewest, most) / others)
+        room = max(len(fraud) / _USUAL_SAMPLE, 1)  # whoever asks for a larger sample wants the trees to see more
+        share = np.where(fraud, room * _MOST_FRAUDS / frauds, np.clip(per_fraud * frauds, fewest, room * most) / others)
         chance = np.minimum(share * np.maximum(self._explored, 1), 1)
         rows = np.flatnonzero(eligible & (self._lot < chance))
         evidence = self._evidence[rows]
