@@ -23,6 +23,7 @@ from fraudloop.ingest.values.numbers import read_numbers
 from fraudloop.ingest.values.text import read_text
 from fraudloop.ingest.values.times import read_times, with_time_of_day
 from fraudloop.ingest.values.words import FLAG_WORDS, SKIP, read_words
+from fraudloop.threads import in_threads
 
 log = logging.getLogger(__name__)
 
@@ -153,7 +154,7 @@ def _by_our_names(origin: str, rows: Rows, columns: dict[str, str], defaults: di
     for column in rows.cells:
         if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
             raise FraudloopError(f'{origin}, "{column.name}" holds {column.dtype.base_type()}, not plain values.')
-    raw = {ours: trimmed(rows.cells[theirs]) for ours, theirs in columns.items()}
+    raw = dict(zip(columns, in_threads(trimmed, map(rows.cells.get_column, columns.values())), strict=True))
     for ours, value in defaults.items():
         blank = pl.repeat(None, len(rows.numbers), eager=True).alias(f"defaults.{ours}")
         raw[ours] = raw.get(ours, blank).cast(pl.String).fill_null(value)

@@ -19,6 +19,7 @@ from fraudloop.errors import FraudloopError
 from fraudloop.ingest.formats.decoding import MAX_LINE, PlainText, plain_text
 from fraudloop.ingest.formats.formulas import unescaped
 from fraudloop.ingest.formats.table import HEAD_ROWS, TOTAL, Hints, Rows, Table, find_header, no_header
+from fraudloop.threads import in_threads
 
 _SEPARATORS = ",;\t|"
 _CHUNK_ROWS = 100_000
@@ -73,7 +74,7 @@ def _read(path: Path, layout: _Layout, encoding: str | None, columns: list[str])
     positions = {name: layout.header.index(name) for name in columns}
     with plain_text(path, encoding) as text:
         rows = _read_regular(text, layout, positions) or _read_irregular(path.name, text, layout, positions)
-    return Rows(pl.DataFrame([unescaped(column) for column in rows.cells]), rows.numbers, rows.malformed)
+    return Rows(pl.DataFrame(list(in_threads(unescaped, rows.cells))), rows.numbers, rows.malformed)
 
 
 def _read_regular(text: PlainText, layout: _Layout, positions: dict[str, int]) -> Rows | None:

@@ -68,7 +68,5 @@ def translated(raw: pl.Series, meaning: Callable[[str], str | None]) -> tuple[pl
 
 
 def _without(text: pl.Series, blanks: list[str]) -> pl.Series:
-    if not (text.str.len_bytes() <= max(len(blank.encode()) for blank in blanks)).any():
-        return text
-    blank = text.is_in(blanks).fill_null(False)
-    return text.set(blank, None) if blank.any() else text
+    short = text.filter(text.str.len_bytes() <= max(len(blank.encode()) for blank in blanks))
+    return text.set(text.is_in(blanks).fill_null(False), None) if short.is_in(blanks).any() else text

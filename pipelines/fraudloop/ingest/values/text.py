@@ -14,12 +14,17 @@ def read_text(cells: Cells) -> pl.Series:
     if cells.raw.dtype.is_float():
         return _from_floats(cells)
     text = cells.raw.cast(pl.String)
-    if cells.raw.dtype.is_integer() or not text.str.contains(f"[^ -~]|{_EXPONENT}|{_WHOLE}|{_BOOLEAN}").any():
+    if cells.raw.dtype.is_integer() or not _may_need_tidying(text):
         return text
     cells.reject(text.str.contains(_EXPONENT), _ROUNDED)
     plain = pl.first().str.normalize("NFC").str.strip_chars(INVISIBLE).str.replace(_WHOLE, "${1}")
     tidy = pl.when(plain.str.contains(_BOOLEAN)).then(plain.str.to_lowercase()).otherwise(plain)
     return text.to_frame().select(tidy).to_series()
+
+
+def _may_need_tidying(text: pl.Series) -> bool:
+    odd = pl.first().str.contains(f"[^ -~]|{_EXPONENT}|{_WHOLE}|{_BOOLEAN}").any()
+    return bool(text.to_frame().lazy().select(odd).collect(engine="streaming").item())  # on all cores
 
 
 def _from_floats(cells: Cells) -> pl.Series:
