@@ -91,8 +91,8 @@ def weekly(folder, size, options):
 
 
 def windows():
-    from fraudloop.features.batch import Baselines, measure_key
     from fraudloop.features.measures import Baseline, Measure
+    from fraudloop.features.shards import Baselines, measure_key
     from fraudloop.threads import in_threads
     from fraudloop.weeks import DAY_MS
 
@@ -116,9 +116,8 @@ def windows():
         def of_key(key):
             own = orders.select("row", "ms", "whole_cents", f"key.{key}")
             rows, values = measure_key(own, own.clear().rename({"ms": "reported_ms"}), key, measures, baselines)
-            in_order = np.empty((len(values), len(rows)), np.float32)
-            for column, computed in zip(in_order, values, strict=True):
-                column[rows] = computed
+            in_order = np.empty_like(values)
+            in_order[rows] = values
             return in_order
 
         return list(in_threads(of_key, keys))
@@ -131,7 +130,7 @@ def windows():
             for name, column in (("count", pl.col("amount").is_not_null().cast(pl.Int32)), ("sum", pl.col("amount")))
         )
 
-    np.testing.assert_array_equal(ours()[0][2], in_polars()[:, 2].fill_null(0))
+    np.testing.assert_array_equal(ours()[0][:, 2], in_polars()[:, 2].fill_null(0))
     frame, spent = payments.to_pandas(), seconds(ours)
     in_pandas = seconds(
         lambda: [notebook.rolling(frame, key, "amount", days) for key in keys for days in notebook.WINDOWS], 1

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fraudloop.config import Features
-from fraudloop.features import Context, FeatureSpec, History, LiveHistory, Tracer, feature_table, to_matrix
+from fraudloop.features import Context, FeatureSpec, History, LiveHistory, Tracer, feature_matrix
 from fraudloop.features.history import history_columns, reported_frauds
 from fraudloop.features.islands import find_islands
 from fraudloop.features.measures import Baseline
@@ -58,7 +58,7 @@ def prepared(drawn):
 
 
 def in_batch(traces, history, context):
-    return feature_table(
+    return feature_matrix(
         traces,
         History(history.orders.with_columns(row=pl.int_range(pl.len())), history.frauds),
         [(len(traces), context)],
@@ -108,7 +108,8 @@ def by_hand(order, orders):
 def test_window_features_equal_a_brute_force_count(drawn):
     orders, traces, history, context, _ = prepared(drawn)
 
-    for order, row in zip(orders, in_batch(traces, history, context).iter_rows(named=True), strict=True):
+    for order, values in zip(orders, in_batch(traces, history, context).tolist(), strict=True):
+        row = dict(zip(SPEC.names, values, strict=True))
         expected = by_hand(order, orders)
         if order["card_id"] is None:
             expected = dict.fromkeys(expected, math.nan)
@@ -129,7 +130,7 @@ def test_one_order_at_a_time_gives_the_same_features_to_the_bit(drawn, cut):
         rows.append(live.features(trace, own)[0])
         live.add_order(trace)
 
-    np.testing.assert_array_equal(rows, to_matrix(in_batch(traces, history, context), SPEC))
+    np.testing.assert_array_equal(rows, in_batch(traces, history, context))
 
 
 def test_splitting_the_work_by_entity_changes_nothing(monkeypatch):
@@ -147,5 +148,6 @@ def test_splitting_the_work_by_entity_changes_nothing(monkeypatch):
     _, traces, history, context, _ = prepared(drawn)
     whole = in_batch(traces, history, context)
 
-    monkeypatch.setattr("fraudloop.features.batch._ROWS_IN_A_SHARD", 90)
-    assert in_batch(traces, history, context).equals(whole)
+    monkeypatch.setattr("fraudloop.features.shards._ROWS_IN_A_SHARD", 90)
+    monkeypatch.setattr("fraudloop.features.shards._ROWS_IN_A_BLOCK", 20)
+    np.testing.assert_array_equal(in_batch(traces, history, context), whole)

@@ -49,3 +49,10 @@ def test_absent_columns_give_no_features():
     spec = FeatureSpec.of(Features(entities=("card_id",), numeric=("basket",)), {"amount"})
 
     assert spec.names == ("amount", "cents", "hour", "weekday")
+
+
+def test_a_column_may_be_called_category():
+    spec = FeatureSpec.of(Features(categorical=("category",)), {"category"})
+
+    assert spec.describe(spec.names.index("category.category"), 3) == "its category"
+    assert spec.describe(spec.names.index("category.orders_30d"), 3).endswith("in the last 30 days: 3")

@@ -45,16 +45,6 @@ def test_a_run_computes_only_the_weeks_that_are_new_or_that_a_correction_touches
     assert compute(store, 20)[1] == [17, 18, 19]
 
 
-def test_splitting_the_work_by_entity_changes_no_feature(store, monkeypatch):
-    load_weeks(store, simulate(SCENARIO, 8))
-    in_one_piece, _ = compute(store, 8)
-    shutil.rmtree(store.workspace.cache)
-
-    monkeypatch.setattr("fraudloop.features.batch._ROWS_IN_A_SHARD", 300)
-
-    np.testing.assert_array_equal(compute(store, 8)[0], in_one_piece)
-
-
 def test_a_sample_from_the_pool_needs_no_whole_week(store):
     load_weeks(store, simulate(SCENARIO, 4))
     everything, features = compute(store, 4)[0], features_as_of(store, 4)

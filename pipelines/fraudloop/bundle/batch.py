@@ -10,11 +10,11 @@ from fraudloop.arrays import FloatArray, IntArray, Matrix
 from fraudloop.bundle.folder import Bundle
 from fraudloop.control import Orders, Tally
 from fraudloop.events import ACTIONS, CHANCES, CONTRACTS, Stream
-from fraudloop.features import Context, History, feature_table, to_matrix
+from fraudloop.features import Context, History, feature_matrix
 from fraudloop.features.batch import CELLS_AT_ONCE
 from fraudloop.features.measures import HORIZON
 from fraudloop.labels import segments_of
-from fraudloop.store.schema import schema_of
+from fraudloop.store.schema import in_time_order, schema_of
 from fraudloop.weeks import WEEK_MS, to_ms
 
 _ID = "transaction_id"
@@ -35,7 +35,7 @@ def decide_table(
     schema = schema_of(Stream.DECISIONS) | ({"reasons": pl.String()} if reasons else {})
     if orders.is_empty():
         return pl.DataFrame(schema=schema)
-    distinct = orders.sort("occurred_at", _ID, maintain_order=True).unique(_ID, keep="first", maintain_order=True)
+    distinct = in_time_order(orders).unique(_ID, keep="first", maintain_order=True)
     traces = bundle.tracer.many(distinct)
     stakes = distinct.select(pl.selectors.by_name("amount", "segment", "margin", "cost", require_all=False)).to_pandas()
     segments, score, why = segments_of(stakes), np.empty(len(traces)), []
@@ -74,7 +74,7 @@ def _features(bundle: Bundle, traces: pl.DataFrame, history: History) -> Iterato
             edges = history.orders["ms"].search_sorted(pl.Series([ms[first] - HORIZON, ms[rows.stop - 1] + 1]))
             row = pl.when(pl.col("row").is_between(first, rows.stop - 1)).then(pl.col("row") - first).otherwise(-1)
             visible = replace(history, orders=history.orders[edges[0] : edges[1]].with_columns(row=row))
-            yield rows, to_matrix(feature_table(traces[rows], visible, [(rows.stop - first, context)], spec), spec)
+            yield rows, feature_matrix(traces[rows], visible, [(rows.stop - first, context)], spec)
 
 
 def _decisions(

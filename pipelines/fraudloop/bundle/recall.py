@@ -42,8 +42,17 @@ def recall(bundle: Bundle, snapshot: Snapshot) -> Recalled:
 
 
 def stored_history(bundle: Bundle, snapshot: Snapshot, start: datetime) -> History:
-    """All that orders from `start` on can see. Nothing is written."""
-    return WeeklyFeatures(snapshot, bundle.model.spec, bundle.keyed, writes_cache=False).history(start)
+    """With the bundle's own state, all that orders from `start` on can see. Nothing is written."""
+    features = WeeklyFeatures(snapshot, bundle.model.spec, bundle.keyed, writes_cache=False)
+    return features.history(start, _known_until(bundle, snapshot) if start >= bundle.manifest.as_of else None)
+
+
+def _known_until(bundle: Bundle, snapshot: Snapshot) -> datetime:
+    """The bundle holds the stored orders up to its cut-off, or up to the first week that another load has touched."""
+    used = {batch["digest"] for batch in bundle.manifest.lineage["batches"]}
+    others = {batch.id for batch in snapshot.store.catalogue.batches() if batch.digest not in used}
+    touched = (file.week for file in snapshot.files(Stream.TRANSACTIONS) if file.week and file.batch_id in others)
+    return min([bundle.manifest.as_of, *touched])
 
 
 def earlier_tallies(bundle: Bundle, snapshot: Snapshot, before: datetime) -> dict[int, Tally]:

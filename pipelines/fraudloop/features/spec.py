@@ -116,18 +116,22 @@ class FeatureSpec:
         return tuple(self.words)
 
     @property
+    def first_category(self) -> int:
+        return len(self.names) - len(self.categorical)
+
+    @property
     def category_positions(self) -> list[int]:
-        return list(range(len(self.names) - len(self.categorical), len(self.names)))
+        return list(range(self.first_category, len(self.names)))
 
     def describe(self, column: int, value: float) -> str:
         """A feature's value in words that a reviewer can read."""
         name = self.names[column]
         words = self.words[name]
-        if name.startswith("category."):
+        if column >= self.first_category:
             return f"its {words}"
         if math.isnan(value):
             return f"{words}: not given"
-        if name.startswith("is_") or "_is_" in name:
+        if "." not in name and "_is_" in f"_{name}":  # a yes or no from the order form
             return words if value else f"not so: {words}"
         return f"{words}: {value:,.0f}" if abs(value) >= 100 else f"{words}: {value:.3g}"
 

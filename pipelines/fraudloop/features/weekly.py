@@ -12,8 +12,8 @@ import pandas as pd
 import polars as pl
 
 from fraudloop.arrays import Matrix
-from fraudloop.events import Stream
-from fraudloop.features.batch import CELLS_AT_ONCE, feature_table, to_matrix
+from fraudloop.events import CONTRACTS, Stream
+from fraudloop.features.batch import CELLS_AT_ONCE, feature_matrix, to_matrix, to_table
 from fraudloop.features.history import Context, History, history_columns, reported_frauds
 from fraudloop.features.measures import HORIZON_DAYS
 from fraudloop.features.spec import FeatureSpec, key_column
@@ -22,12 +22,14 @@ from fraudloop.hashing import KeyedHash
 from fraudloop.labels import Timing, first_reports, label_timing, week_starts
 from fraudloop.progress import with_progress
 from fraudloop.store.cache import WeekCache, table_digest
+from fraudloop.store.schema import conform
 from fraudloop.store.snapshot import Snapshot
 from fraudloop.threads import Mapper, in_threads
 from fraudloop.weeks import DAY, DAY_MS, WEEK, Weekday, to_ms, week_of, weeks_between
 
 log = logging.getLogger(__name__)
 
+_REQUIRED = CONTRACTS[Stream.TRANSACTIONS].required
 _MEMORY = HORIZON_DAYS * DAY
 _MOST_LEVELS, _FEWEST_ORDERS_FOR_A_LEVEL = 200, 50
 
@@ -54,24 +56,24 @@ class WeeklyFeatures:
             matrix[rows] = to_matrix(self._pick(week, paths[week], wanted, pool), self.spec)
         return matrix
 
-    def history(self, start: datetime) -> History:
-        """All that orders from `start` on can see."""
+    def history(self, start: datetime, known_until: datetime | None = None) -> History:
+        """All that orders from `start` on can see. Orders before `known_until` may be left out."""
         frauds = self._frauds(start - 2 * _MEMORY, self.snapshot.as_of)
         unmatched = self.reports.filter(pl.col("reported_ms") >= to_ms(start)).join(
             frauds, on="transaction_id", how="anti"
         )
-        return History(self._orders(start - _MEMORY, self.snapshot.as_of), frauds, unmatched)
+        first = max(start - _MEMORY, known_until) if known_until else start - _MEMORY
+        return History(self._orders(first, self.snapshot.as_of), frauds, unmatched)
 
     def learn_levels(self) -> FeatureSpec:
         """Gives codes to the categories that were common in the latest weeks of data, commonest first."""
         if not self.spec.categorical:
             return self.spec
         end = self._last_week + WEEK
-        orders = self._orders(end - _MEMORY, end)
-        levels = {}
+        traces, levels = self._traces_between(end - _MEMORY, end), {}
         for name in self.spec.categorical:
             # Ties go by first use, so that no code depends on the hash key.
-            counts = orders.drop_nulls(key_column(name)).group_by(key_column(name), maintain_order=True).len()
+            counts = traces.drop_nulls(key_column(name)).group_by(key_column(name), maintain_order=True).len().collect()
             common = counts.filter(pl.col("len") >= _FEWEST_ORDERS_FOR_A_LEVEL)
             levels[name] = tuple(common.sort("len", descending=True, maintain_order=True)[:_MOST_LEVELS, 0])
         self.spec = replace(self.spec, levels=levels)
@@ -137,29 +139,31 @@ class WeeklyFeatures:
             (len(part), Context.at(to_ms(week), history, self.spec, self.timing))
             for week, part in zip(weeks, parts, strict=True)
         ]
-        table = feature_table(traces, history, contexts, self.spec, self.mapper).with_columns(traces["transaction_id"])
+        matrix = feature_matrix(traces, history, contexts, self.spec, self.mapper)
+        del history, orders
         for part in parts:
-            yield table[: len(part)]
-            table = table[len(part) :]
+            yield to_table(matrix[: len(part)], part, self.spec)
+            matrix = matrix[len(part) :]
 
     def _traces(self, week: datetime) -> pl.LazyFrame:
         def trace() -> Iterator[pl.DataFrame]:
-            orders = self.snapshot.transactions(week, week + WEEK, {*self.spec.columns, "is_fraud"})
-            flagged = orders["is_fraud"].fill_null(False) if "is_fraud" in orders.columns else False
-            yield Tracer(self.spec, self.keyed).many(orders).with_columns(flagged=flagged)
+            yield Tracer(self.spec, self.keyed).many(self.snapshot.transactions(week, week + WEEK, self.spec.columns))
 
         return self._cache.get([self._cache.path("traces", week, self._inputs(week, week + WEEK))], trace)[0]
 
-    def _orders(self, start: datetime, end: datetime) -> pl.DataFrame:
+    def _traces_between(self, start: datetime, end: datetime) -> pl.LazyFrame:
         weeks = self._stored_weeks(start, end)
-        traces = [self._traces(week) for week in weeks] or [self._traces(self._last_week).clear()]
-        return pl.concat(traces).select(history_columns(self.spec)).collect()
+        traces = [self._traces(week) for week in with_progress(weeks, len(weeks), log, "Hashing keys: %d of %d weeks")]
+        return pl.concat(traces) if traces else self._none.lazy()
+
+    def _orders(self, start: datetime, end: datetime) -> pl.DataFrame:
+        return self._traces_between(start, end).select(history_columns(self.spec)).collect()
 
     def _frauds(self, start: datetime, end: datetime) -> pl.DataFrame:
         """Those among the orders of these weeks that have been reported so far."""
         weeks = self._stored_weeks(start, end) or [self._last_week]
         disputed = self.snapshot.changes.disputed([(week, week + WEEK) for week in weeks])
-        each = with_progress(zip(weeks, disputed, strict=True), len(weeks), log, "Hashing keys: %d of %d weeks")
+        each = with_progress(zip(weeks, disputed, strict=True), len(weeks), log, "Finding frauds: %d of %d weeks")
         orders = pl.concat([self._suspects(week, ids) for week, ids in each]).collect()
         flags = orders.filter("flagged").select(
             "transaction_id", reported_ms=pl.col("ms") + self.timing.flag_days * DAY_MS
@@ -168,12 +172,23 @@ class WeeklyFeatures:
         return frauds.filter(pl.col("reported_ms") < to_ms(self.snapshot.as_of))
 
     def _suspects(self, week: datetime, disputed: pl.Series) -> pl.LazyFrame:
-        def select() -> Iterator[pl.DataFrame]:
-            traces = self._traces(week).select(*history_columns(self.spec), "flagged")
-            yield traces.filter(pl.col("transaction_id").is_in(disputed.implode()) | pl.col("flagged")).collect()
+        """The traces of the week's disputed or flagged orders."""
+
+        def trace() -> Iterator[pl.DataFrame]:
+            stored = self.snapshot.transactions(week, week + WEEK, {*self.spec.columns, "is_fraud"})
+            orders = conform(stored, Stream.TRANSACTIONS, "is_fraud").filter(
+                pl.col("transaction_id").is_in(disputed.implode()) | pl.col("is_fraud")
+            )
+            traces = Tracer(self.spec, self.keyed).many(orders)
+            yield traces.select(history_columns(self.spec)).with_columns(flagged=orders["is_fraud"].fill_null(False))
 
         inputs = self._inputs(week, week + WEEK), table_digest(disputed.to_frame())
-        return self._cache.get([self._cache.path("suspects", week, inputs)], select)[0]
+        return self._cache.get([self._cache.path("suspects", week, inputs)], trace)[0]
+
+    @property
+    def _none(self) -> pl.DataFrame:
+        """No traces, with their columns."""
+        return Tracer(self.spec, self.keyed).many(conform(pl.DataFrame(), Stream.TRANSACTIONS, *_REQUIRED).clear())
 
     def _stored_weeks(self, start: datetime, end: datetime) -> list[datetime]:
         first, last = (week_of(edge, self._week_start) for edge in self.snapshot.span or (start, start))

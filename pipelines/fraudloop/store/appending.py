@@ -10,7 +10,7 @@ import polars as pl
 from fraudloop.events import CONTRACTS, Stream
 from fraudloop.store import Store
 from fraudloop.store.parquet import find_ids
-from fraudloop.store.schema import TIME, conform
+from fraudloop.store.schema import TIME, conform, in_time_order
 from fraudloop.store.tables import BatchRow, EventFileRow
 from fraudloop.store.versions import BATCH, MOVED, latest_versions
 
@@ -125,7 +125,7 @@ def _write(store: Store, batch: Batch, stream: Stream, events: pl.DataFrame) -> 
         name = f"events/{stream}/{f'{week:%Y-%m-%d}' if week else 'unplaced'}/{batch.digest[:24]}.parquet"
         part = part.select(column for column in part.drop(_WEEK) if column.null_count() < len(part))
         if "occurred_at" in part.columns:
-            part = part.sort("occurred_at", _ID)
+            part = in_time_order(part)
         with store.files.writing(name) as draft:
             part.write_parquet(draft, compression_level=1, statistics=False)
         return EventFileRow(name=name, stream=stream, week=week, rows=len(part))

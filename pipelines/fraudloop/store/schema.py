@@ -1,4 +1,4 @@
-"""How the contract's columns are typed in stored files."""
+"""How the contract's columns are typed in stored files, and how payments are ordered."""
 
 import polars as pl
 
@@ -24,3 +24,11 @@ def conform(events: pl.DataFrame, stream: Stream, *names: str) -> pl.DataFrame:
         *(pl.col(name).cast(schema[name]) for name in events.columns if name in schema),
         *(pl.lit(None, schema[name]).alias(name) for name in names if name not in events.columns),
     )
+
+
+def in_time_order(payments: pl.DataFrame) -> pl.DataFrame:
+    """By time and then id. Most come that way, and checking costs far less than sorting."""
+    when, order_id = pl.col("occurred_at"), pl.col("transaction_id")
+    follows = (when > when.shift()) | ((when == when.shift()) & (order_id >= order_id.shift()))
+    in_order = not payments["occurred_at"].has_nulls() and payments.select(follows.all()).item()
+    return payments if in_order else payments.sort(when, order_id, maintain_order=True)

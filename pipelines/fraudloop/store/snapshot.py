@@ -11,7 +11,7 @@ from fraudloop.events import CONTRACTS, Stream
 from fraudloop.store import Store
 from fraudloop.store.changes import Changes
 from fraudloop.store.parquet import scan
-from fraudloop.store.schema import conform
+from fraudloop.store.schema import conform, in_time_order
 from fraudloop.store.tables import EventFileRow
 from fraudloop.store.versions import BATCH, latest_versions
 from fraudloop.weeks import WEEK
@@ -75,7 +75,7 @@ class Snapshot:
         when = pl.col("occurred_at")
         events = self._read(Stream.TRANSACTIONS, start, end, columns).drop(BATCH)
         events = events.filter(when < min(end or self.as_of, self.as_of), when >= start if start else True)
-        return events if _in_order(events) else events.sort("occurred_at", _ID)
+        return in_time_order(events)
 
     def payments(
         self, start: datetime | None = None, end: datetime | None = None, columns: Collection[str] | None = ()
@@ -143,13 +143,6 @@ class Snapshot:
         columns: Collection[str] | None = None,
     ) -> pl.DataFrame:
         return latest_versions(self.store.files, stream, self.files(stream, start, end), columns)
-
-
-def _in_order(events: pl.DataFrame) -> bool:
-    """Files are written in order, and checking that costs far less than sorting."""
-    when, order_id = pl.col("occurred_at"), pl.col(_ID)
-    follows = (when > when.shift()) | ((when == when.shift()) & (order_id > order_id.shift()))
-    return bool(events.select(follows.all()).item())
 
 
 def to_pandas(events: pl.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,116 @@
+"""One key's measures for many orders. The work splits by entity, for threads or for a Dask cluster."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from fraudloop.arrays import IntArray, Matrix
+from fraudloop.features.history import History
+from fraudloop.features.measures import HORIZON, Baseline, Measure, Past, Value
+from fraudloop.features.spec import FeatureSpec, key_column
+from fraudloop.features.timelines import OrderTimelines, Timelines, grouped
+
+_ROWS_IN_A_SHARD = 1_500_000
+_ROWS_IN_A_BLOCK = 60_000  # so few that the processor's cache holds the arrays in between
+
+
+@dataclass(frozen=True)
+class Baselines:
+    ends: IntArray  # the row at which each one gives way to the next
+    each: list[Baseline]
+
+    def of(self, rows: IntArray) -> Baseline:
+        """A baseline whose fields hold a value for each row, or one value where all agree."""
+        which = np.searchsorted(self.ends, rows, side="right")
+
+        def spread(values: Sequence[Value]) -> Value:
+            return values[0] if len(set(values)) == 1 else np.array(values)[which]
+
+        lags, fraud_rates, money_rates = zip(*map(astuple, self.each), strict=True)
+        return Baseline(tuple(map(spread, zip(*lags, strict=True))), spread(fraud_rates), spread(money_rates))
+
+
+@dataclass(frozen=True)
+class Shard:
+    """All events for some of one key's values."""
+
+    spec: FeatureSpec
+    key: str
+    orders: pl.DataFrame  # in time order; `row` numbers those that are asked about, and is -1 for the rest
+    frauds: pl.DataFrame
+    baselines: Baselines
+
+
+def shards_of(key: str, history: History, baselines: Baselines, spec: FeatureSpec) -> Iterator[Shard]:
+    """Each is cut only when a worker is ready for it. Keys are hashes, so their values spread evenly."""
+    name = key_column(key)
+    orders = history.orders.select("row", "ms", "whole_cents", name, *map(key_column, spec.partners[key]))
+    frauds = history.frauds.select("reported_ms", "whole_cents", name)
+    count = -(-len(orders) // _ROWS_IN_A_SHARD)
+    if count == 1:
+        yield Shard(spec, key, orders, frauds, baselines)
+        return
+    of_orders, of_frauds = ((events[name] % count).cast(pl.UInt16) for events in (orders, frauds))
+    for shard in range(count):
+        yield Shard(spec, key, orders.filter(of_orders == shard), frauds.filter(of_frauds == shard), baselines)
+
+
+def measure_shard(shard: Shard) -> tuple[str, IntArray, Matrix]:
+    measures = shard.spec.measures[shard.key]
+    return shard.key, *measure_key(shard.orders, shard.frauds, shard.key, measures, shard.baselines)
+
+
+def measure_key(
+    orders: pl.DataFrame, frauds: pl.DataFrame, key: str, measures: Sequence[Measure], baselines: Baselines
+) -> tuple[IntArray, Matrix]:
+    """The asked rows that have this key, and a row of measures for each."""
+    name = key_column(key)
+    orders, frauds = orders.drop_nulls(name), frauds.drop_nulls(name)
+    keys, rows = orders[name].to_numpy(), orders["row"].to_numpy()
+    values = pd.Index(pd.unique(keys[rows >= 0]))
+    if values.empty:
+        return np.empty(0, np.int64), np.empty((0, len(measures)), np.float32)
+    ms = orders["ms"].to_numpy()
+    origin, span = ms[0] - HORIZON, ms[-1] - ms[0] + 3 * HORIZON
+    frauds = frauds.filter(pl.col("reported_ms").is_between(origin, ms[-1]))
+
+    def sort(keys: IntArray, ms: IntArray) -> tuple[IntArray, IntArray]:
+        codes = values.get_indexer(keys) + 1
+        order = grouped(codes)[np.count_nonzero(codes == 0) :]
+        return order, (codes * span + (ms - origin))[order]
+
+    order, stamps = sort(keys, ms)
+    fraud_order, fraud_stamps = sort(frauds[name].to_numpy(), frauds["reported_ms"].to_numpy())
+    cents, rows = orders["whole_cents"].to_numpy()[order], rows[order]
+    fraud_cents = frauds["whole_cents"].to_numpy()[fraud_order]
+    partners = {
+        column.name.removeprefix(key_column("")): _nullable(column).take(order)
+        for column in orders.drop("row", "ms", "whole_cents", name)
+    }
+
+    measured, done = np.empty((np.count_nonzero(rows >= 0), len(measures)), np.float32), 0
+    borders = np.unique([*stamps[::_ROWS_IN_A_BLOCK] // span, len(values) + 1]) * span  # each between two values
+    for own, reported in zip(_between(stamps, borders), _between(fraud_stamps, borders), strict=True):
+        asked = np.flatnonzero(rows[own] >= 0)
+        past = Past(
+            OrderTimelines(stamps[own], cents[own], asked, {name: keys[own] for name, keys in partners.items()}),
+            Timelines(fraud_stamps[reported], fraud_cents[reported], stamps[own][asked]),
+            cents[own][asked],
+            baselines.of(rows[own][asked]),
+        )
+        measured[done : done + len(asked)] = np.array([each.of(past) for each in measures], np.float32).T
+        done += len(asked)
+    return rows[rows >= 0], measured
+
+
+def _between(stamps: IntArray, borders: IntArray) -> list[slice]:
+    return [slice(*edges) for edges in pairwise(np.searchsorted(stamps, borders))]
+
+
+def _nullable(keys: pl.Series) -> Any:
+    return pd.arrays.IntegerArray(keys.fill_null(0).to_numpy(), keys.is_null().to_numpy())
