@@ -27,6 +27,7 @@ from fraudloop.control.policy import NO_RULE
 from fraudloop.environment import infer_environment
 from fraudloop.evaluation import certainly
 from fraudloop.evaluation.measures import true_measures
+from fraudloop.features import WeeklyFeatures
 from fraudloop.labels import segments_of
 from fraudloop.scoring import fit_scorer
 from fraudloop.store import Store
@@ -54,10 +55,10 @@ def left_in(week, payments, start):
 
 def without_features(fit, judged):
     """Average precision with groups of features blanked."""
-    later = Fit(Snapshot(fit.snapshot.store, fit.snapshot.as_of + 7 * DAY))
-    orders = later.snapshot.payments(fit.snapshot.as_of)
+    later = Snapshot(fit.snapshot.store, fit.snapshot.as_of + 7 * DAY)
+    orders = later.payments(fit.snapshot.as_of)
     orders = orders[orders.transaction_id.astype(int).isin(judged.TRANSACTION_ID)]
-    features, found = later.weekly_features(fit.spec).matrix(orders), {}
+    features, found = WeeklyFeatures(later, fit.spec, fit.keyed).matrix(orders), {}
     for name in ("No risk tables", "No islands"):
         kept = VARIANTS[name].kept(fit.spec)
         scorer = fit_scorer(fit.features * kept, fit.ledger.sample, categories=[], seed=0).scorer

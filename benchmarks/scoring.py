@@ -17,6 +17,7 @@ from sklearn.metrics import average_precision_score
 from benchmarks.tables import print_table, with_interval
 from fraudloop.config import Settings, Workspace
 from fraudloop.events import Stream
+from fraudloop.features import WeeklyFeatures
 from fraudloop.labels import segments_of
 from fraudloop.scoring import fit_scorer
 from fraudloop.simulation import Scenario, simulate
@@ -68,7 +69,7 @@ class Merchant:
         """Its orders that the bank would authorize, stopped or not, with each variant's score."""
         fit, later = (Fit(Snapshot(self.store, self.scenario.week_start(each))) for each in (week, week + 1))
         orders = later.snapshot.payments(fit.snapshot.as_of)
-        features, scores = later.weekly_features(fit.spec).matrix(orders), {}
+        features, scores = WeeklyFeatures(later.snapshot, fit.spec, fit.keyed).matrix(orders), {}
         for name in variants:
             variant, sample = VARIANTS[name], fit.ledger.sample
             sample = sample if variant.delay else sample.assign(exposure=1.0)

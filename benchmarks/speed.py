@@ -1,93 +1,24 @@
 """The product beside its baselines, in one run: `make bench`.
 
-python -m benchmarks.speed [--sizes 1 5 10] [--only weekly windows decide ingest evaluate checkout]
+python -m benchmarks.speed [--sizes 1 5 10] [--only weekly wide windows decide ingest evaluate checkout]
 
 Orders come from a generator with the Handbook's shape, so no data is needed. Size 1 is 1.75 million.
 """
 
 import argparse
-import json
-import os
 import shutil
 import subprocess
 import sys
-import time
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import pandas as pd
 import polars as pl
-from sklearn.metrics import average_precision_score
 
-from benchmarks import notebook
-from benchmarks.card_payments import SETTINGS, WEEKS, generate, week_start
+from benchmarks import notebook, weekly
+from benchmarks.card_payments import WEEKS, generate, week_start
 from benchmarks.tables import print_table
-
-
-@dataclass(frozen=True)
-class Cost:
-    seconds: float
-    gigabytes: float
-    answer: dict
-
-
-def measured(module, *arguments):
-    """Runs a process to its end, imports included."""
-    began = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], stdout=subprocess.PIPE) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{module} {arguments} failed: {output.decode()}")
-    return Cost(time.perf_counter() - began, usage.ru_maxrss / 1e6, json.loads(output))
-
-
-def fraudloop(home, *arguments):
-    return measured("fraudloop", *arguments, "--home", home, "--json")
-
-
-def seconds(work, repeats=3):
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
-
-
-def a_merchant(folder, size, busy_customer=0):
-    """A workspace that has had its first run, with the next week's export waiting."""
-    data = folder / "data"
-    measured("benchmarks.card_payments", data, size, busy_customer)
-    (folder / "exports").mkdir()
-    (folder / "fraudloop.toml").write_text(SETTINGS)
-    for week in range(WEEKS - 1):
-        (folder / "exports" / f"{week:02}.parquet").symlink_to(data / f"{week:02}.parquet")
-    first = fraudloop(folder, "run", "--as-of", week_start(WEEKS - 1).date())
-    (folder / "exports" / f"{WEEKS - 1}.parquet").symlink_to(data / f"{WEEKS - 1}.parquet")
-    return first
-
-
-def weekly(folder, size, options):
-    first = a_merchant(folder, size, options.busy_customer)
-    routine = fraudloop(folder, "run", "--as-of", week_start(WEEKS).date())
-    coming = folder / "data" / f"{WEEKS}.parquet"
-    fraudloop(folder, "decide", coming, "--out", folder / "out.parquet", "--bundle", routine.answer["bundle"])
-    precision = average_precision_score(pd.read_parquet(coming).is_fraud, pd.read_parquet(folder / "out.parquet").score)
-    orders = pl.scan_parquet(folder / "exports" / "*.parquet").select(pl.len()).collect().item()
-    row = [f"{orders / 1e6:.2f}M", *(f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB" for run in (first, routine))]
-    if options.no_notebook:
-        return [*row, "", "", f"{precision:.3f}"]
-    baseline = measured("benchmarks.notebook", folder / "data")
-    spent = baseline.answer["seconds"]
-    return [
-        *row,
-        f"{spent:.0f} s, {baseline.gigabytes:.1f} GB",
-        f"{routine.seconds / spent:.2f}",
-        f"{precision:.3f} / {baseline.answer['average_precision']:.3f}",
-    ]
+from benchmarks.timing import fraudloop, seconds
 
 
 def windows():
@@ -192,22 +123,27 @@ def evaluate(folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ("weekly", "decide", "windows", "evaluate", "ingest", "checkout")
+    parts = ("weekly", "wide", "decide", "windows", "evaluate", "ingest", "checkout")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--sizes", type=float, nargs="+", default=[1, 5])
     parser.add_argument("--busy-customer", type=int, default=0, help="Give one customer this many orders.")
     parser.add_argument("--no-notebook", action="store_true", help="For sizes at which it would not fit in memory.")
+    parser.add_argument("--wide-orders", type=int, default=80_000, help="The simulated merchant's orders a week.")
     options, weeks, ratios = parser.parse_args(), [], []
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "merchant")
         for size in options.sizes if "weekly" in options.only else ():
             folder.mkdir()
-            weeks.append(weekly(folder, size, options))
+            weeks.append(weekly.card_payments(folder, size, options.busy_customer, not options.no_notebook))
             print(*weeks[-1], sep=" | ", file=sys.stderr)
+            shutil.rmtree(folder)
+        if "wide" in options.only:
+            folder.mkdir()
+            weeks.append(weekly.wide_orders(folder, options.wide_orders))
             shutil.rmtree(folder)
         if "decide" in options.only:
             folder.mkdir()
-            a_merchant(folder, 1)
+            weekly.a_merchant(folder, 1)
             ratios += decide(folder)
         ratios += windows() if "windows" in options.only else []
         ratios += evaluate(Path(scratch)) if "evaluate" in options.only else []

@@ -54,13 +54,14 @@ def prepared(drawn):
         known, pl.DataFrame(reports, {"transaction_id": pl.String, "reported_ms": pl.Int64}, orient="row")
     )
     baseline = Baseline(tuple(lag * DAY_MS for lag in LAGS), RATE, MONEY_RATE)
-    return orders, traces, History(known, frauds), Context(baseline, find_islands(known, frauds, SPEC)), reports
+    return orders, traces, History(known, frauds), Context(baseline, find_islands(known.lazy(), frauds, SPEC)), reports
 
 
 def in_batch(traces, history, context):
     return feature_matrix(
-        traces,
-        History(history.orders.with_columns(row=pl.int_range(pl.len())), history.frauds),
+        traces.with_row_index("serial"),
+        history.orders.with_row_index("serial").lazy(),
+        history.frauds,
         [(len(traces), context)],
         SPEC,
     )
@@ -148,6 +149,7 @@ def test_splitting_the_work_by_entity_changes_nothing(monkeypatch):
     _, traces, history, context, _ = prepared(drawn)
     whole = in_batch(traces, history, context)
 
-    monkeypatch.setattr("fraudloop.features.shards._ROWS_IN_A_SHARD", 90)
+    monkeypatch.setattr("fraudloop.features.shards._ROWS_READ_AT_ONCE", 180)
+    monkeypatch.setattr("fraudloop.features.shards._ROWS_IN_A_SHARD", 60)
     monkeypatch.setattr("fraudloop.features.shards._ROWS_IN_A_BLOCK", 20)
     np.testing.assert_array_equal(in_batch(traces, history, context), whole)

@@ -13,7 +13,7 @@ SPEC = FeatureSpec.of(Features(), {"card_id", "device_id", "ip"})
 def islands(frauds, good=()):
     rows = [a_payment(f"t{n}", card_id=c, device_id=d, ip=ip) for n, (c, d, ip) in enumerate([*frauds, *good])]
     orders = Tracer(SPEC, KeyedHash("test")).many(table(rows)).select(history_columns(SPEC))
-    found = find_islands(orders, orders[: len(frauds)], SPEC)
+    found = find_islands(orders.lazy(), orders[: len(frauds)], SPEC)
     return found.unique("island").sort(pl.col("island.frauds")).to_dicts()
 
 

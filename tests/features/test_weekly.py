@@ -1,6 +1,8 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from fraudloop.features import FeatureSpec, WeeklyFeatures
 from fraudloop.hashing import KeyedHash
@@ -45,14 +47,31 @@ def test_a_run_computes_only_the_weeks_that_are_new_or_that_a_correction_touches
     assert compute(store, 20)[1] == [17, 18, 19]
 
 
-def test_a_sample_from_the_pool_needs_no_whole_week(store):
-    load_weeks(store, simulate(SCENARIO, 4))
-    everything, features = compute(store, 4)[0], features_as_of(store, 4)
-    payments = features.snapshot.payments()
-    pool = payments[::2]
+def never(function, tasks):
+    raise AssertionError("These features should have come from the cache.")
 
-    np.testing.assert_array_equal(features.matrix(pool[::2], pool), everything[::4])
-    np.testing.assert_array_equal(features.matrix(payments[1::2]), everything[1::2])  # none of these is in the pool
-    for whole_week in (store.workspace.cache / "features").iterdir():
-        whole_week.write_text("unreadable")
-    np.testing.assert_array_equal(features.matrix(pool[1::2]), everything[2::4])
+
+@pytest.mark.parametrize("keys_held", [0, 10**9], ids=["streamed", "held"])
+def test_payments_have_the_same_features_however_few_are_asked_for_at_a_time(store, monkeypatch, keys_held):
+    load_weeks(store, simulate(SCENARIO, 17))
+    everything, features = compute(store, 17)[0], features_as_of(store, 17)
+    payments = features.snapshot.payments()
+    shutil.rmtree(store.workspace.cache)
+    monkeypatch.setattr("fraudloop.features.weekly._KEYS_HELD", keys_held)
+
+    for rows in (slice(7, None, 500), slice(None, None, 3), slice(None)):
+        np.testing.assert_array_equal(features.matrix(payments[rows]), everything[rows])
+
+
+def test_the_rest_of_a_pool_is_computed_ahead(store):
+    load_weeks(store, simulate(SCENARIO, 4))
+    features = features_as_of(store, 4)
+    payments, cached = features.snapshot.payments(), replace(features, mapper=never)
+
+    features.matrix(payments[::4], pool=payments[::2])
+
+    np.testing.assert_array_equal(cached.matrix(payments[2::4]), features.matrix(payments)[2::4])
+    shutil.rmtree(store.workspace.cache)
+    features.matrix(payments[::4], pool=payments[::2])
+    with pytest.raises(AssertionError, match="from the cache"):
+        cached.matrix(payments[1::4])

@@ -2,7 +2,6 @@
 
 import os
 import signal
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -66,7 +65,7 @@ def test_feature_work_survives_a_lost_worker(workspace, client, tmp_path):
 
         return DaskWorkers(client).map(work, tasks)
 
-    on_cluster = replace(fit.weekly_features(fit.spec), mapper=dying_once, writes_cache=False)
+    on_cluster = WeeklyFeatures(fit.snapshot, fit.spec, fit.keyed, dying_once)
     (workspace / "cache").rename(workspace / "local-cache")
 
     np.testing.assert_array_equal(on_cluster.matrix(fit.ledger.sample), expected)

@@ -5,7 +5,7 @@ from polars.testing import assert_frame_equal
 from fraudloop.bundle.recall import stored_history
 from fraudloop.bundle.shelf import open_bundle
 from fraudloop.config import Workspace
-from fraudloop.features import WeeklyFeatures
+from fraudloop.features import StoredPast
 from fraudloop.store import Store
 from fraudloop.store.snapshot import Snapshot
 from fraudloop.weeks import DAY, WEEK, to_ms
@@ -17,7 +17,7 @@ def earliest_read(store):
     """Checks on the way that bundle and store together give what the store alone would."""
     bundle, snapshot = open_bundle(store), Snapshot(store, AS_OF + WEEK)
     read = stored_history(bundle, snapshot, AS_OF)
-    everything = WeeklyFeatures(snapshot, bundle.model.spec, bundle.keyed).history(AS_OF)
+    everything = StoredPast(snapshot, bundle.model.spec, bundle.keyed).history(AS_OF)
     assert_frame_equal(bundle.history().merged(read).orders, everything.orders, check_row_order=False)
     return read.orders["ms"].min()
 

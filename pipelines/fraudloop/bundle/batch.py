@@ -1,7 +1,6 @@
 """Decides a table of orders, exactly as the checkout runtime would one by one."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -57,24 +56,21 @@ def decide_table(
 
 def _features(bundle: Bundle, traces: pl.DataFrame, history: History) -> Iterator[tuple[slice, Matrix]]:
     spec, ms = bundle.model.spec, traces["ms"].to_numpy()
-    numbered = traces.select(history.orders.columns).with_columns(row=pl.int_range(pl.len(), dtype=pl.Int32))
-    others = history.orders.join(traces, on=_ID, how="anti", maintain_order="left").with_columns(
-        row=pl.lit(-1, pl.Int32)
-    )
-    history = replace(history, orders=others.merge_sorted(numbered, "ms").rechunk()).with_pending(numbered)
-
+    own = traces.select(history.orders.columns).with_columns(asked=True)
+    others = history.orders.join(traces, on=_ID, how="anti", maintain_order="left").with_columns(asked=False)
+    orders, frauds = others.merge_sorted(own, "ms").with_row_index("serial"), history.with_pending(own).frauds
+    traces = traces.with_columns(orders["serial"].filter(orders["asked"]))
     # Orders from before the cut-off get the islands of their own week, not those of the future.
     weeks = np.minimum(bundle.week_of(ms), 0)
     size = max(CELLS_AT_ONCE // len(spec.names), 1)
     for week, span in _runs(weeks):
         start = to_ms(bundle.manifest.as_of) + week * WEEK_MS
-        context = bundle.context if week == 0 else Context.at(start, history, spec, bundle.timing)
+        context = bundle.context if week == 0 else Context.at(start, orders.lazy(), frauds, spec, bundle.timing)
         for first in range(span.start, span.stop, size):
             rows = slice(first, min(first + size, span.stop))
-            edges = history.orders["ms"].search_sorted(pl.Series([ms[first] - HORIZON, ms[rows.stop - 1] + 1]))
-            row = pl.when(pl.col("row").is_between(first, rows.stop - 1)).then(pl.col("row") - first).otherwise(-1)
-            visible = replace(history, orders=history.orders[edges[0] : edges[1]].with_columns(row=row))
-            yield rows, feature_matrix(traces[rows], visible, [(rows.stop - first, context)], spec)
+            earliest, end = orders["ms"].search_sorted(pl.Series([ms[first] - HORIZON, ms[rows.stop - 1] + 1]))
+            visible = orders[earliest:end].lazy()
+            yield rows, feature_matrix(traces[rows], visible, frauds, [(rows.stop - first, context)], spec)
 
 
 def _decisions(

@@ -17,13 +17,12 @@ from fraudloop.bundle.model import Model
 from fraudloop.cascade import Plan
 from fraudloop.config.workspace import KEY_FILE, KEY_VARIABLE
 from fraudloop.errors import FraudloopError
-from fraudloop.features import Context, History, Tracer
+from fraudloop.features import Context, History, State, Tracer
 from fraudloop.features.measures import Baseline, Value
 from fraudloop.hashing import KeyedHash
 from fraudloop.jsonable import to_json
 from fraudloop.labels import Timing
-from fraudloop.store.files import replacing
-from fraudloop.store.parquet import scan
+from fraudloop.store.parquet import scan, write_parts
 from fraudloop.weeks import WEEK_MS, to_ms
 
 _REASONS = 3
@@ -32,7 +31,7 @@ _REASONS = 3
 def write_bundle(
     folder: Path,
     model: Model,
-    history: History,
+    state: State,
     *,
     as_of: datetime,
     timing: Timing,
@@ -42,14 +41,11 @@ def write_bundle(
     lineage: dict[str, Any],
 ) -> Manifest:
     model.save(folder)
-    history = history.before(to_ms(as_of))
-    context = Context.at(to_ms(as_of), history, model.spec, timing)
     (folder / "state").mkdir()
-    for name, table in (("orders", history.orders), ("frauds", history.frauds), ("islands", context.islands)):
-        with replacing(folder / "state" / f"{name}.parquet") as draft:
-            table.rechunk().write_parquet(draft, compression_level=1)
+    for name, parts in (("orders", state.orders), ("frauds", [state.frauds]), ("islands", [state.context.islands])):
+        write_parts(parts, folder / "state" / f"{name}.parquet")
     facts = {
-        "baseline": context.baseline,
+        "baseline": state.context.baseline,
         "timing": timing,
         "currency": currency,
         "card_columns": card_columns,

@@ -9,11 +9,11 @@ import polars as pl
 from fraudloop.bundle.folder import Bundle
 from fraudloop.control import Orders, Tally
 from fraudloop.events import CONTRACTS, Stream
-from fraudloop.features import History, WeeklyFeatures
-from fraudloop.features.measures import HORIZON_DAYS
+from fraudloop.features import History, StoredPast
+from fraudloop.features.stored import MEMORY
 from fraudloop.store.keyed_rows import KeyedRows
 from fraudloop.store.snapshot import Snapshot
-from fraudloop.weeks import DAY, WEEK, to_ms
+from fraudloop.weeks import WEEK, to_ms
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Recalled:
 def recall(bundle: Bundle, snapshot: Snapshot) -> Recalled:
     """Everything stored since the bundle's cut-off, and the answers of the feature horizon before it."""
     cut_off = bundle.manifest.as_of
-    payments = snapshot.payments(cut_off - HORIZON_DAYS * DAY)
+    payments = snapshot.payments(cut_off - MEMORY)
     recent = payments[payments.occurred_at >= cut_off - WEEK]
     waiting = recent[(recent.action == "review") & (recent.bank != "declined")]
     decisions = pl.from_pandas(payments.loc[payments.bundle_id.notna(), list(CONTRACTS[Stream.DECISIONS].columns)])
@@ -43,8 +43,8 @@ def recall(bundle: Bundle, snapshot: Snapshot) -> Recalled:
 
 def stored_history(bundle: Bundle, snapshot: Snapshot, start: datetime) -> History:
     """With the bundle's own state, all that orders from `start` on can see. Nothing is written."""
-    features = WeeklyFeatures(snapshot, bundle.model.spec, bundle.keyed, writes_cache=False)
-    return features.history(start, _known_until(bundle, snapshot) if start >= bundle.manifest.as_of else None)
+    past = StoredPast(snapshot, bundle.model.spec, bundle.keyed, writes_cache=False)
+    return past.history(start, _known_until(bundle, snapshot) if start >= bundle.manifest.as_of else None)
 
 
 def _known_until(bundle: Bundle, snapshot: Snapshot) -> datetime:

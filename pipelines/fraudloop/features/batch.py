@@ -1,5 +1,6 @@
 """Features for many orders at once."""
 
+import logging
 from collections.abc import Sequence
 from itertools import accumulate, product
 
@@ -7,22 +8,26 @@ import numpy as np
 import polars as pl
 
 from fraudloop.arrays import Matrix
-from fraudloop.features.history import Context, History
+from fraudloop.features.history import Context
 from fraudloop.features.shards import Baselines, measure_shard, shards_of
 from fraudloop.features.spec import FeatureSpec, key_column
+from fraudloop.progress import with_progress
 from fraudloop.threads import Mapper, in_threads
+
+log = logging.getLogger(__name__)
 
 CELLS_AT_ONCE = 100_000_000  # orders x features
 
 
 def feature_matrix(
     traces: pl.DataFrame,
-    history: History,
+    orders: pl.LazyFrame,
+    frauds: pl.DataFrame,
     contexts: Sequence[tuple[int, Context]],
     spec: FeatureSpec,
     mapper: Mapper = in_threads,
 ) -> Matrix:
-    """Features of `traces`, which `history.orders` must number in a `row` column.
+    """Features of `traces`, which are among `orders`, in the same order and with the same `serial` numbers.
 
     Each of `contexts` serves the next so many traces.
     """
@@ -32,7 +37,8 @@ def feature_matrix(
 
     matrix = np.full((len(traces), len(spec.names)), np.nan, np.float32)
     baselines = Baselines(np.cumsum([count for count, _ in contexts]), [context.baseline for _, context in contexts])
-    shards = (shard for key in spec.keys for shard in shards_of(key, history, baselines, spec))
+    keys = with_progress(spec.keys, len(spec.keys), log, "Measuring: %d of %d keys")
+    shards = (shard for key in keys for shard in shards_of(key, traces, orders, frauds, baselines, spec))
     for key, rows, measured in mapper(measure_shard, shards):
         matrix[rows, columns(f"{key}.{spec.measures[key][0].name}", measured.shape[1])] = measured
     matrix[:, : len(spec.own_words)] = pl.DataFrame([traces[name] for name in spec.own_words]).to_numpy(order="c")

@@ -41,14 +41,6 @@ class History:
         found = reported_frauds(orders.select(self.frauds.drop("reported_ms").columns), self.early_reports)
         return History(self.orders, pl.concat([self.frauds, found]).sort("reported_ms", "transaction_id"))
 
-    def before(self, ms: int) -> "History":
-        """What an order at `ms` can see."""
-        first, last = self.orders["ms"].search_sorted(pl.Series([ms - HORIZON, ms]))
-        return History(
-            self.orders[first:last],
-            self.frauds.filter(pl.col("reported_ms").is_between(ms - HORIZON, ms - 1)),
-        )
-
 
 def reported_frauds(orders: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
     """The orders that `reports` (`transaction_id`, `reported_ms`) name, each once, dated by its first report."""
@@ -65,15 +57,17 @@ class Context:
     islands: pl.DataFrame
 
     @classmethod
-    def at(cls, ms: int, history: History, spec: FeatureSpec, timing: Timing) -> "Context":
-        past = history.before(ms)
-        young = past.frauds.filter(pl.col("ms") >= ms - HORIZON)
+    def at(cls, ms: int, orders: pl.LazyFrame, frauds: pl.DataFrame, spec: FeatureSpec, timing: Timing) -> "Context":
+        """`orders` and `frauds` are as in `History`. Only what an order at `ms` can see of them counts."""
+        orders = orders.filter(pl.col("ms").is_between(ms - HORIZON, ms - 1))
+        frauds = frauds.filter(pl.col("reported_ms").is_between(ms - HORIZON, ms - 1))
+        young = frauds.filter(pl.col("ms") >= ms - HORIZON)
         lags = _lags(young, ms, timing)
-        exposed = [past.orders.filter(pl.col("ms") < ms - lag).select(pl.len(), pl.sum("whole_cents")) for lag in lags]
-        orders, cents = pl.concat(exposed).mean().row(0)
-        fraud_rate = (len(young) + 1) / (orders + 100)
+        exposed = (orders.filter(pl.col("ms") < ms - lag).select(pl.len(), pl.sum("whole_cents")) for lag in lags)
+        count, cents = pl.concat(exposed).collect().mean().row(0)
+        fraud_rate = (len(young) + 1) / (count + 100)
         money_rate = (float(young["whole_cents"].sum()) + 1e4 * fraud_rate) / (cents + 1e4)
-        return cls(Baseline(lags, fraud_rate, money_rate), find_islands(past.orders, past.frauds, spec))
+        return cls(Baseline(lags, fraud_rate, money_rate), find_islands(orders, frauds, spec))
 
 
 def _lags(frauds: pl.DataFrame, ms: int, timing: Timing) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ _FRAUD_SHARE_OF_A_LINK = 0.15
 _VALUE = ["entity", "key"]
 
 
-def find_islands(orders: pl.DataFrame, frauds: pl.DataFrame, spec: FeatureSpec) -> pl.DataFrame:
+def find_islands(orders: pl.LazyFrame, frauds: pl.DataFrame, spec: FeatureSpec) -> pl.DataFrame:
     """One row for each linking `entity` and `key`, with its `island` and that island's statistics."""
     statistics = [name for name in spec.island_words if name != "island.links"]
     schema = {"entity": pl.String, "key": pl.Int64, "island": pl.Int32} | dict.fromkeys(statistics, pl.Float32)
@@ -22,7 +22,9 @@ def find_islands(orders: pl.DataFrame, frauds: pl.DataFrame, spec: FeatureSpec) 
 
     links = pl.concat(_links(orders, frauds, entity) for entity in spec.entities)
     frauds, links = _connect(frauds, links, spec)
-    around = _uses(orders, links, spec, "transaction_id", "whole_cents").join(frauds, on="transaction_id", how="anti")
+    linked = (pl.col(key_column(each)).is_in(links.filter(entity=each)["key"].implode()) for each in spec.entities)
+    near = orders.filter(pl.any_horizontal(linked)).collect()
+    around = _uses(near, links, spec, "transaction_id", "whole_cents").join(frauds, on="transaction_id", how="anti")
     good = around.unique(["island", "transaction_id"]).group_by("island").agg(_totals("good_orders", "good_money"))
     bad = frauds.group_by("island").agg(
         *_totals("frauds", "fraud_money"),
@@ -32,11 +34,11 @@ def find_islands(orders: pl.DataFrame, frauds: pl.DataFrame, spec: FeatureSpec) 
     return table.select(pl.col(name).cast(dtype) for name, dtype in schema.items()).sort(_VALUE)
 
 
-def _links(orders: pl.DataFrame, frauds: pl.DataFrame, entity: str) -> pl.DataFrame:
+def _links(orders: pl.LazyFrame, frauds: pl.DataFrame, entity: str) -> pl.DataFrame:
     """The values of this entity that some fraud used, and that are no crowd."""
     key = key_column(entity)
     used = frauds.drop_nulls(key).group_by(key).len("frauds")
-    everyone = orders.lazy().select(key).join(used.lazy(), on=key, how="semi").group_by(key).len("orders").collect()
+    everyone = orders.select(key).join(used.lazy(), on=key, how="semi").group_by(key).len("orders").collect()
     count = pl.col("orders").fill_null(0)
     linking = (count <= _FEW_ORDERS) | (pl.col("frauds") >= _FRAUD_SHARE_OF_A_LINK * count)
     return used.join(everyone, on=key, how="left").filter(linking).select(entity=pl.lit(entity), key=key)

@@ -10,11 +10,11 @@ import pandas as pd
 import polars as pl
 
 from fraudloop.arrays import IntArray, Matrix
-from fraudloop.features.history import History
 from fraudloop.features.measures import HORIZON, Baseline, Measure, Past, Value
 from fraudloop.features.spec import FeatureSpec, key_column
 from fraudloop.features.timelines import OrderTimelines, Timelines, grouped
 
+_ROWS_READ_AT_ONCE = 16_000_000
 _ROWS_IN_A_SHARD = 1_500_000
 _ROWS_IN_A_BLOCK = 60_000  # so few that the processor's cache holds the arrays in between
 
@@ -46,18 +46,32 @@ class Shard:
     baselines: Baselines
 
 
-def shards_of(key: str, history: History, baselines: Baselines, spec: FeatureSpec) -> Iterator[Shard]:
-    """Each is cut only when a worker is ready for it. Keys are hashes, so their values spread evenly."""
-    name = key_column(key)
-    orders = history.orders.select("row", "ms", "whole_cents", name, *map(key_column, spec.partners[key]))
-    frauds = history.frauds.select("reported_ms", "whole_cents", name)
-    count = -(-len(orders) // _ROWS_IN_A_SHARD)
-    if count == 1:
-        yield Shard(spec, key, orders, frauds, baselines)
-        return
-    of_orders, of_frauds = ((events[name] % count).cast(pl.UInt16) for events in (orders, frauds))
-    for shard in range(count):
-        yield Shard(spec, key, orders.filter(of_orders == shard), frauds.filter(of_frauds == shard), baselines)
+def shards_of(
+    key: str, traces: pl.DataFrame, orders: pl.LazyFrame, frauds: pl.DataFrame, baselines: Baselines, spec: FeatureSpec
+) -> Iterator[Shard]:
+    """Reads only the orders that share a value with some trace, and cuts a shard only when a worker is ready for it."""
+    name, asked = key_column(key), traces["serial"]
+    orders = orders.select("serial", "ms", "whole_cents", name, *map(key_column, spec.partners[key]))
+    frauds, values = frauds.select("reported_ms", "whole_cents", name), traces[name].drop_nulls().unique()
+
+    def sharing(values: pl.Series) -> pl.LazyFrame:
+        return orders.filter(pl.col(name).is_in(values.implode()))
+
+    readings = -(-sharing(values).select(pl.len()).collect().item() // _ROWS_READ_AT_ONCE)
+    for reading in range(readings):
+        related = sharing(values.gather_every(readings, reading)).collect()
+        count = -(-len(related) // _ROWS_IN_A_SHARD)
+        # Keys are hashes, so their values spread evenly.
+        of_orders, of_frauds = ((events[name] % max(count, 1)).cast(pl.UInt16) for events in (related, frauds))
+        for shard in range(count):
+            own = _with_rows(related.filter(of_orders == shard), asked)
+            yield Shard(spec, key, own, frauds.filter(of_frauds == shard), baselines)
+
+
+def _with_rows(orders: pl.DataFrame, asked: pl.Series) -> pl.DataFrame:
+    serials, wanted = orders["serial"].to_numpy(), asked.to_numpy()
+    place = np.searchsorted(wanted, serials).astype(np.int32)
+    return orders.drop("serial").with_columns(row=np.where(wanted.take(place, mode="clip") == serials, place, -1))
 
 
 def measure_shard(shard: Shard) -> tuple[str, IntArray, Matrix]:

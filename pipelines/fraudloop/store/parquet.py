@@ -1,19 +1,32 @@
-"""Opens Parquet files, and looks for payments in many at once."""
+"""Opens and writes Parquet files, and looks for payments in many at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import polars as pl
+from pyarrow.parquet import ParquetWriter
 
 from fraudloop.store.files import Files
 from fraudloop.store.tables import EventFileRow
 
 _ID = "transaction_id"
+_COMPACT = {"compression": "zstd", "compression_level": 1, "write_statistics": False}
 
 
 def scan(path: Path) -> pl.LazyFrame:
     """Polars would otherwise read a folder such as `shop[1]` or `year=2026` as a pattern or a column."""
     return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
+def write_parts(parts: Iterable[pl.DataFrame], path: Path) -> None:
+    """One file from one part or more, of which only one is in memory at a time. The same parts give the same bytes."""
+    with ExitStack() as stack:
+        writer = None
+        for part in parts:
+            table = part.rechunk().to_arrow()
+            writer = writer or stack.enter_context(ParquetWriter(path, table.schema, **_COMPACT))
+            writer.write_table(table)
 
 
 def scan_ids(files: Files, rows: Sequence[EventFileRow]) -> pl.LazyFrame:

@@ -14,14 +14,13 @@ from fraudloop.config import METHODS, Method, Settings
 from fraudloop.control import Experience, FittedPolicy, Rulebook, fit_policy
 from fraudloop.environment import Inference, infer_environment
 from fraudloop.events import Stream
-from fraudloop.features import FeatureSpec, WeeklyFeatures
-from fraudloop.features.measures import HORIZON_DAYS
+from fraudloop.features import FeatureSpec, StoredPast, WeeklyFeatures
+from fraudloop.features.stored import MEMORY
 from fraudloop.hashing import KeyedHash, digest
 from fraudloop.labels import Ledger, read_ledger
 from fraudloop.scoring import FittedScorer, Scorer, fit_scorer
 from fraudloop.store.files import DRAFT, Files, mark_used
 from fraudloop.store.snapshot import Snapshot
-from fraudloop.weeks import DAY
 from fraudloop.workflow.engines import open_engine
 
 
@@ -50,12 +49,9 @@ class Fit:
 
     @cached_property
     def spec(self) -> FeatureSpec:
-        recent = self.ledger.weekly.index[-1].to_pydatetime() - HORIZON_DAYS * DAY
+        recent = self.ledger.weekly.index[-1].to_pydatetime() - MEMORY
         spec = FeatureSpec.of(self.settings.features, self.snapshot.transaction_columns(recent))
-        return self.weekly_features(spec).learn_levels()
-
-    def weekly_features(self, spec: FeatureSpec) -> WeeklyFeatures:
-        return WeeklyFeatures(self.snapshot, spec, self.keyed)
+        return StoredPast(self.snapshot, spec, self.keyed).with_levels()
 
     @cached_property
     def features(self) -> Matrix:

@@ -12,6 +12,7 @@ from fraudloop.bundle.folder import Bundle, write_bundle
 from fraudloop.bundle.shelf import bundle_folder, is_kept, open_bundle, report_name
 from fraudloop.errors import DataBlockedError
 from fraudloop.events import Stream
+from fraudloop.features import StoredPast
 from fraudloop.hashing import digest
 from fraudloop.ingest import card_columns
 from fraudloop.ingest.currency import stored_currency
@@ -132,7 +133,7 @@ class Run:
             manifest = write_bundle(
                 folder,
                 model,
-                fit.weekly_features(model.spec).history(self.as_of),
+                StoredPast(self.snapshot, model.spec, fit.keyed).state(),
                 as_of=self.as_of,
                 timing=fit.ledger.timing,
                 currency=stored_currency(self.store.files) or settings.economics.currency,

@@ -1,0 +1,61 @@
+"""A first run and the weekly run after it, each as a merchant would start it. `benchmarks.speed` calls these."""
+
+import polars as pl
+from sklearn.metrics import average_precision_score
+
+from benchmarks.card_payments import SETTINGS, WEEKS, week_start
+from benchmarks.timing import fraudloop, measured
+
+
+def a_merchant(folder, size, busy_customer=0):
+    """A workspace that has had its first run, with the next week's export waiting."""
+    measured("benchmarks.card_payments", folder / "data", size, busy_customer)
+    (folder / "fraudloop.toml").write_text(SETTINGS)
+    return _first_run(folder)
+
+
+def card_payments(folder, size, busy_customer, with_notebook):
+    first = a_merchant(folder, size, busy_customer)
+    row = _with_weekly_run(folder, first, "*.parquet")
+    coming = folder / "data" / f"{WEEKS}.parquet"
+    bundle = fraudloop(folder, "status").answer["candidates"][-1]["bundle"]
+    fraudloop(folder, "decide", coming, "--out", folder / "out.parquet", "--bundle", bundle)
+    precision = average_precision_score(
+        pl.read_parquet(coming, columns=["is_fraud"]), pl.read_parquet(folder / "out.parquet", columns=["score"])
+    )
+    if not with_notebook:
+        return [*row, "", "", f"{precision:.3f}"]
+    baseline = measured("benchmarks.notebook", folder / "data")
+    spent = baseline.answer["seconds"]
+    return [
+        *row,
+        f"{spent:.0f} s, {baseline.gigabytes:.1f} GB",
+        f"{row[-1].seconds / spent:.2f}",
+        f"{precision:.3f} / {baseline.answer['average_precision']:.3f}",
+    ]
+
+
+def wide_orders(folder, orders_per_week):
+    """The simulator's merchant: 20 columns, mostly one-off ids, logged decisions, and disputes that come late."""
+    measured("benchmarks.wide_orders", folder, orders_per_week)
+    return [*_with_weekly_run(folder, _first_run(folder), "*-transactions.parquet"), "", "", ""]
+
+
+def _first_run(folder):
+    (folder / "exports").mkdir()
+    for week in range(WEEKS - 1):
+        _export(folder, week)
+    first = fraudloop(folder, "run", "--as-of", week_start(WEEKS - 1).date())
+    _export(folder, WEEKS - 1)
+    return first
+
+
+def _with_weekly_run(folder, first, payments):
+    routine = fraudloop(folder, "run", "--as-of", week_start(WEEKS).date())
+    orders = pl.scan_parquet(folder / "exports" / payments).select(pl.len()).collect().item()
+    return [f"{orders / 1e6:.2f}M", first, routine]
+
+
+def _export(folder, week):
+    for file in (folder / "data").glob(f"{week:02}*.parquet"):
+        (folder / "exports" / file.name).symlink_to(file)

@@ -1,0 +1,168 @@
+"""The stored past as features see it. Each week is hashed, searched for frauds and summed up only once."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+import polars as pl
+
+from fraudloop.events import CONTRACTS, Stream
+from fraudloop.features.history import Context, History, history_columns, reported_frauds
+from fraudloop.features.measures import HORIZON_DAYS, Baseline
+from fraudloop.features.spec import FeatureSpec, key_column
+from fraudloop.features.traces import Tracer
+from fraudloop.hashing import KeyedHash
+from fraudloop.labels import Timing, first_reports, label_timing
+from fraudloop.progress import with_progress
+from fraudloop.store.cache import WeekCache, table_digest
+from fraudloop.store.schema import conform
+from fraudloop.store.snapshot import Snapshot
+from fraudloop.weeks import DAY, DAY_MS, WEEK, Weekday, to_ms, week_of, weeks_between
+
+log = logging.getLogger(__name__)
+
+MEMORY = HORIZON_DAYS * DAY
+_MOST_LEVELS, _FEWEST_ORDERS_FOR_A_LEVEL = 200, 50
+
+
+@dataclass(frozen=True)
+class State:
+    """What a bundle carries of the past."""
+
+    orders: Iterator[pl.DataFrame]  # as in `History`, a week at a time
+    frauds: pl.DataFrame
+    context: Context
+
+
+@dataclass(frozen=True)
+class StoredPast:
+    snapshot: Snapshot
+    spec: FeatureSpec
+    keyed: KeyedHash
+    writes_cache: bool = True
+
+    def history(self, start: datetime, known_until: datetime | None = None) -> History:
+        """All that orders from `start` on can see. Orders before `known_until` may be left out."""
+        as_of, frauds = self.snapshot.as_of, self.frauds(start, self.snapshot.as_of)
+        recent = self._reports.filter(pl.col("reported_ms") >= to_ms(start))
+        first = max(start - MEMORY, known_until) if known_until else start - MEMORY
+        return History(
+            self.orders(first, as_of).collect(), frauds, recent.join(frauds, on="transaction_id", how="anti")
+        )
+
+    def state(self) -> State:
+        """At the as-of instant, which starts a week."""
+        now = self.snapshot.as_of
+        frauds, columns = self.frauds(now, now), history_columns(self.spec)
+        weeks = (traces.select(columns).collect() for traces in self._traces_between(now - MEMORY, now))
+        context = self.context(now, self.orders(now - MEMORY, now), frauds)
+        return State(weeks, reported_between(frauds, now - MEMORY, now), context)
+
+    def with_levels(self) -> FeatureSpec:
+        """Gives codes to the categories that were common in the latest weeks of data, commonest first."""
+        end, levels = self._last_week + WEEK, {}
+        for name in self.spec.categorical:
+            values = self.orders(end - MEMORY, end).select(key_column(name)).drop_nulls()
+            # Ties go by first use, so that no code depends on the hash key.
+            counts = values.group_by(key_column(name), maintain_order=True).len().collect()
+            common = counts.filter(pl.col("len") >= _FEWEST_ORDERS_FOR_A_LEVEL)
+            levels[name] = tuple(common.sort("len", descending=True, maintain_order=True)[:_MOST_LEVELS, 0])
+        return replace(self.spec, levels=levels)
+
+    def traces(self, week: datetime) -> pl.LazyFrame:
+        def trace() -> Iterator[pl.DataFrame]:
+            yield self._tracer.many(self.snapshot.transactions(week, week + WEEK, self.spec.columns))
+
+        return self.cache.get([self.cache.path("traces", week, self.inputs(week, week + WEEK))], trace)[0]
+
+    def orders(self, start: datetime, end: datetime) -> pl.LazyFrame:
+        """Those of every week that the period touches, in time order."""
+        return pl.concat(self._traces_between(start, end)).select(history_columns(self.spec))
+
+    def frauds(self, start: datetime, end: datetime) -> pl.DataFrame:
+        """All that have been reported so far and that an order of this period could see."""
+        weeks = self.weeks(start - 2 * MEMORY, end) or [self._last_week]
+        disputed = self.snapshot.changes.disputed([(week, week + WEEK) for week in weeks])
+        each = with_progress(zip(weeks, disputed, strict=True), len(weeks), log, "Finding frauds: %d of %d weeks")
+        orders = pl.concat([self._suspects(week, ids) for week, ids in each]).collect()
+        flags = orders.filter("flagged").select(
+            "transaction_id", reported_ms=pl.col("ms") + self.timing.flag_days * DAY_MS
+        )
+        frauds = reported_frauds(orders.drop("flagged"), pl.concat([self._reports, flags]))
+        return frauds.filter(pl.col("reported_ms") < to_ms(self.snapshot.as_of))
+
+    def context(self, week: datetime, orders: pl.LazyFrame, frauds: pl.DataFrame) -> Context:
+        """`orders` and `frauds` hold at least what the week's start can see."""
+
+        def sum_up() -> Iterator[pl.DataFrame]:
+            context = Context.at(to_ms(week), orders, frauds, self.spec, self.timing)
+            yield from (pl.DataFrame([context.baseline]), context.islands)
+
+        inputs = self.inputs(week - MEMORY, week), table_digest(reported_between(frauds, week - MEMORY, week))
+        paths = [self.cache.path(kind, week, inputs, self.timing) for kind in ("baselines", "islands")]
+        baseline, islands = (table.collect() for table in self.cache.get(paths, sum_up))
+        lags, *rates = baseline.row(0)
+        return Context(Baseline(tuple(lags), *rates), islands)
+
+    def weeks(self, start: datetime, end: datetime) -> list[datetime]:
+        """Those that the period touches, within the data."""
+        first, last = (week_of(edge, self.week_start) for edge in self.snapshot.span or (start, start))
+        return weeks_between(max(week_of(start, self.week_start), first), min(end, last + WEEK))
+
+    def inputs(self, start: datetime, end: datetime) -> tuple[object, ...]:
+        """All that the traces of this period depend on."""
+        files = [file.name for file in self.snapshot.files(Stream.TRANSACTIONS, start, end)]
+        return files, min(end, self.snapshot.as_of), replace(self.spec, levels={}), self.keyed.fingerprint
+
+    @cached_property
+    def cache(self) -> WeekCache:
+        return WeekCache(self.snapshot.store.workspace.cache, self.writes_cache)
+
+    @cached_property
+    def timing(self) -> Timing:
+        return label_timing(self.snapshot)
+
+    @property
+    def week_start(self) -> Weekday:
+        return self.snapshot.store.workspace.settings.calendar.week_start
+
+    def _traces_between(self, start: datetime, end: datetime) -> list[pl.LazyFrame]:
+        """One table at least, so that the columns are known."""
+        if weeks := self.weeks(start, end):
+            return [self.traces(week) for week in with_progress(weeks, len(weeks), log, "Hashing: %d of %d weeks")]
+        none = conform(pl.DataFrame(), Stream.TRANSACTIONS, *CONTRACTS[Stream.TRANSACTIONS].required).clear()
+        return [self._tracer.many(none).lazy()]
+
+    def _suspects(self, week: datetime, disputed: pl.Series) -> pl.LazyFrame:
+        """The traces of the week's disputed or flagged orders."""
+
+        def trace() -> Iterator[pl.DataFrame]:
+            stored = self.snapshot.transactions(week, week + WEEK, {*self.spec.columns, "is_fraud"})
+            orders = conform(stored, Stream.TRANSACTIONS, "is_fraud").filter(
+                pl.col("transaction_id").is_in(disputed.implode()) | pl.col("is_fraud")
+            )
+            traces = self._tracer.many(orders).select(history_columns(self.spec))
+            yield traces.with_columns(flagged=orders["is_fraud"].fill_null(False))
+
+        inputs = self.inputs(week, week + WEEK), table_digest(disputed.to_frame())
+        return self.cache.get([self.cache.path("suspects", week, inputs)], trace)[0]
+
+    @cached_property
+    def _reports(self) -> pl.DataFrame:
+        """When each disputed payment was first reported as fraud."""
+        reports = pl.from_pandas(first_reports(self.snapshot.disputes)[["transaction_id", "fraud_at"]]).drop_nulls()
+        return reports.select(pl.col("transaction_id").cast(pl.String), reported_ms=pl.col("fraud_at").dt.epoch("ms"))
+
+    @property
+    def _tracer(self) -> Tracer:
+        return Tracer(self.spec, self.keyed)
+
+    @property
+    def _last_week(self) -> datetime:
+        return week_of(self.snapshot.span[1] if self.snapshot.span else self.snapshot.as_of, self.week_start)
+
+
+def reported_between(frauds: pl.DataFrame, start: datetime, end: datetime) -> pl.DataFrame:
+    return frauds.filter(pl.col("reported_ms").is_between(to_ms(start), to_ms(end), closed="left"))
