@@ -54,13 +54,19 @@ def prepared(drawn):
         known, pl.DataFrame(reports, {"transaction_id": pl.String, "reported_ms": pl.Int64}, orient="row")
     )
     baseline = Baseline(tuple(lag * DAY_MS for lag in LAGS), RATE, MONEY_RATE)
-    return orders, traces, History(known, frauds), Context(baseline, find_islands(known.lazy(), frauds, SPEC)), reports
+    return (
+        orders,
+        traces,
+        History(known.lazy(), frauds),
+        Context(baseline, find_islands(known.lazy(), frauds, SPEC)),
+        reports,
+    )
 
 
 def in_batch(traces, history, context):
     return feature_matrix(
         traces.with_row_index("serial"),
-        history.orders.with_row_index("serial").lazy(),
+        history.orders.with_row_index("serial"),
         history.frauds,
         [(len(traces), context)],
         SPEC,

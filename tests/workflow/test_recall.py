@@ -19,7 +19,7 @@ def earliest_read(store):
     read = stored_history(bundle, snapshot, AS_OF)
     everything = StoredPast(snapshot, bundle.model.spec, bundle.keyed).history(AS_OF)
     assert_frame_equal(bundle.history().merged(read).orders, everything.orders, check_row_order=False)
-    return read.orders["ms"].min()
+    return read.orders.collect()["ms"].min()
 
 
 def test_weeks_before_the_cut_off_are_read_only_once_a_later_load_touches_them(workspace):

@@ -11,6 +11,7 @@ from fraudloop.control import Orders, Tally
 from fraudloop.events import ACTIONS, CHANCES, CONTRACTS, Stream
 from fraudloop.features import Context, History, feature_matrix
 from fraudloop.features.batch import CELLS_AT_ONCE
+from fraudloop.features.history import history_columns, merge_events
 from fraudloop.features.measures import HORIZON
 from fraudloop.labels import segments_of
 from fraudloop.store.schema import in_time_order, schema_of
@@ -56,9 +57,9 @@ def decide_table(
 
 def _features(bundle: Bundle, traces: pl.DataFrame, history: History) -> Iterator[tuple[slice, Matrix]]:
     spec, ms = bundle.model.spec, traces["ms"].to_numpy()
-    own = traces.select(history.orders.columns).with_columns(asked=True)
-    others = history.orders.join(traces, on=_ID, how="anti", maintain_order="left").with_columns(asked=False)
-    orders, frauds = others.merge_sorted(own, "ms").with_row_index("serial"), history.with_pending(own).frauds
+    own = traces.select(history_columns(spec))
+    merged = merge_events(history.orders.with_columns(asked=False), own.lazy().with_columns(asked=True), "ms")
+    orders, frauds = merged.with_row_index("serial").collect(), history.with_pending(own).frauds
     traces = traces.with_columns(orders["serial"].filter(orders["asked"]))
     # Orders from before the cut-off get the islands of their own week, not those of the future.
     weeks = np.minimum(bundle.week_of(ms), 0)

@@ -88,7 +88,7 @@ class Bundle:
     @cached_property
     def context(self) -> Context:
         baseline = self.facts["baseline"]
-        return Context(Baseline(**baseline | {"lags": tuple(baseline["lags"])}), self._table("islands"))
+        return Context(Baseline(**baseline | {"lags": tuple(baseline["lags"])}), self._table("islands").collect())
 
     @cached_property
     def cascade(self) -> Plan | None:
@@ -97,7 +97,7 @@ class Bundle:
 
     def history(self) -> History:
         """The orders and fraud reports at the cut-off."""
-        return History(self._table("orders"), self._table("frauds"))
+        return History(self._table("orders"), self._table("frauds").collect())
 
     def week_of(self, ms: Value) -> Value:
         """0 for the week that starts at the cut-off."""
@@ -117,8 +117,8 @@ class Bundle:
     def _cut_off(self) -> int:
         return to_ms(self.manifest.as_of)
 
-    def _table(self, name: str) -> pl.DataFrame:
-        return scan(self.folder / "state" / f"{name}.parquet").collect()
+    def _table(self, name: str) -> pl.LazyFrame:
+        return scan(self.folder / "state" / f"{name}.parquet")
 
 
 def _find_key(folder: Path, manifest: Manifest, given: str | None) -> KeyedHash:

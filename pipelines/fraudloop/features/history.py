@@ -18,7 +18,7 @@ def history_columns(spec: FeatureSpec) -> list[str]:
 
 @dataclass(frozen=True)
 class History:
-    orders: pl.DataFrame  # `history_columns`, in time order
+    orders: pl.LazyFrame  # `history_columns`, in time order
     frauds: pl.DataFrame  # the same and `reported_ms`, in the order of their reports
     early_reports: pl.DataFrame | None = None  # `transaction_id` and `reported_ms`, where the order is unknown
 
@@ -26,13 +26,8 @@ class History:
         """Each order and each fraud once, in its newer version."""
         if newer is None:
             return self
-
-        def merge(ours: pl.DataFrame, theirs: pl.DataFrame, time: str) -> pl.DataFrame:
-            kept = ours.join(theirs, on="transaction_id", how="anti", maintain_order="left")
-            return kept.merge_sorted(theirs, time).rechunk()
-
-        frauds = merge(self.frauds, newer.frauds, "reported_ms")
-        return History(merge(self.orders, newer.orders, "ms"), frauds, newer.early_reports)
+        frauds = merge_events(self.frauds.lazy(), newer.frauds.lazy(), "reported_ms").collect()
+        return History(merge_events(self.orders, newer.orders, "ms"), frauds, newer.early_reports)
 
     def with_pending(self, orders: pl.DataFrame) -> "History":
         """Adds the frauds among `orders` whose reports were stored before the orders themselves."""
@@ -40,6 +35,11 @@ class History:
             return self
         found = reported_frauds(orders.select(self.frauds.drop("reported_ms").columns), self.early_reports)
         return History(self.orders, pl.concat([self.frauds, found]).sort("reported_ms", "transaction_id"))
+
+
+def merge_events(older: pl.LazyFrame, newer: pl.LazyFrame, time: str) -> pl.LazyFrame:
+    """Both come sorted by `time`. Where both have an id, the newer event stays."""
+    return older.join(newer, on="transaction_id", how="anti", maintain_order="left").merge_sorted(newer, time)
 
 
 def reported_frauds(orders: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:

@@ -88,14 +88,14 @@ def _packed(column: pl.Series) -> "array[int]":
 
 class LiveHistory:
     def __init__(self, history: History, context: Context, spec: FeatureSpec) -> None:
-        self._spec = spec
+        self._spec, orders = spec, history.orders.collect()
         self._measure = {key: flatten(measures, context.baseline) for key, measures in spec.measures.items()}
-        self._orders = {key: Tracks(history.orders, key, "ms", spec.partners[key]) for key in spec.keys}
+        self._orders = {key: Tracks(orders, key, "ms", spec.partners[key]) for key in spec.keys}
         self._frauds = {key: Tracks(history.frauds, key, "reported_ms") for key in spec.keys}
         self._islands = {(entity, key): totals for entity, key, _, *totals in context.islands.iter_rows()}
         self._codes = {name: {level: code for code, level in enumerate(spec.levels[name])} for name in spec.categorical}
-        self._inherited = KeyedRows(history.orders)
-        self._newest_inherited = int(history.orders["ms"].to_numpy().max(initial=0))
+        self._inherited = KeyedRows(orders)
+        self._newest_inherited = int(orders["ms"].to_numpy().max(initial=0))
         self._added: dict[str, Trace] = {}
         self._reported: dict[str, int] = dict(history.frauds.select("transaction_id", "reported_ms").iter_rows())
         early = history.early_reports

@@ -70,8 +70,10 @@ def shards_of(
 
 def _with_rows(orders: pl.DataFrame, asked: pl.Series) -> pl.DataFrame:
     serials, wanted = orders["serial"].to_numpy(), asked.to_numpy()
-    place = np.searchsorted(wanted, serials).astype(np.int32)
-    return orders.drop("serial").with_columns(row=np.where(wanted.take(place, mode="clip") == serials, place, -1))
+    rows, first = np.full(len(orders), -1, np.int32), np.searchsorted(serials, wanted[0])  # most come before it
+    place = np.searchsorted(wanted, serials[first:])
+    rows[first:] = np.where(wanted.take(place, mode="clip") == serials[first:], place, -1)
+    return orders.drop("serial").with_columns(row=rows)
 
 
 def measure_shard(shard: Shard) -> tuple[str, IntArray, Matrix]:

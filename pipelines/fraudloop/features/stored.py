@@ -48,9 +48,7 @@ class StoredPast:
         as_of, frauds = self.snapshot.as_of, self.frauds(start, self.snapshot.as_of)
         recent = self._reports.filter(pl.col("reported_ms") >= to_ms(start))
         first = max(start - MEMORY, known_until) if known_until else start - MEMORY
-        return History(
-            self.orders(first, as_of).collect(), frauds, recent.join(frauds, on="transaction_id", how="anti")
-        )
+        return History(self.orders(first, as_of), frauds, recent.join(frauds, on="transaction_id", how="anti"))
 
     def state(self) -> State:
         """At the as-of instant, which starts a week."""
