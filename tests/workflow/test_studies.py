@@ -9,6 +9,7 @@ import fraudloop
 from fraudloop.simulation import simulate
 from tests.cli import answer
 from tests.cli import fraudloop as command
+from tests.events import a_payment, load
 from tests.merchant import SCENARIO, WEEKS, add_settings, day
 
 
@@ -77,3 +78,12 @@ def test_a_configured_cascade_is_planned_from_the_log_shown_and_shipped(workspac
     checkout = fraudloop.load_bundle(result["bundle"])
     assert checkout.next_checks("ann").run == ("T0", "T1", "T2")
     assert "T4" in checkout.next_checks("ann", 0, {"T0": True, "T1": True, "T2": False}).run
+
+
+def test_a_period_with_no_payment_is_not_called_immature(store):
+    load(store, transactions=[a_payment("first", "2025-01-06"), a_payment("last", "2025-06-02")])
+
+    period = ["--from", "2025-02-03", "--to", "2025-03-03", "--as-of", "2026-01-05"]
+    refusal = answer("evaluate", *period, "--home", store.workspace.home, status=1)
+
+    assert refusal["error"].startswith("No payment is dated from 2025-02-03 to 2025-03-03.")

@@ -83,6 +83,8 @@ def _mature_payments(
         extract = read_extract(snapshot, start, end, timing, rows=_MOST_ROWS)
         if len(extract.payments):
             return draw_sample(extract, _MOST_ROWS)
+        if end == wanted_end:
+            raise FraudloopError(f"No payment is dated from {start:%Y-%m-%d} to {end:%Y-%m-%d}. Choose another period.")
     if trained:
         raise FraudloopError(
             f"No order since the bundle's cut-off has a mature label yet (that takes {maturity} days), "
