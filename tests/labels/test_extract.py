@@ -96,3 +96,11 @@ def test_a_history_stored_many_times_over_still_fills_the_sample(store):
         load(store, transactions=orders.with_columns(amount=amount))
 
     weeks_read(store, 8)
+
+
+def test_weeks_with_no_payment_or_no_ordinary_one_are_thinned_too(store):
+    weeks = list(simulate(SCENARIO, 12))
+    load_weeks(store, [*weeks[:4], *weeks[7:]])
+    load(store, transactions=[a_payment("lone", SCENARIO.week_start(5), is_fraud=True)])
+
+    assert weeks_read(store, 12) == list(range(12))

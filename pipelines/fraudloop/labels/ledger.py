@@ -28,7 +28,7 @@ class Ledger:
     fraud_delay: DelayCurve
     chargeback_delay: DelayCurve
     sample: pd.DataFrame  # labelled payments in time order, with `sample_weight` and `exposure` = F(age)
-    pool: pd.DataFrame | None  # of a long history, the payments from which the coming samples will be drawn too
+    pool: pd.DataFrame  # ids and times of the payments from which the next weeks' samples will be drawn too
 
 
 def label_timing(snapshot: Snapshot) -> Timing:
@@ -72,7 +72,7 @@ def build_ledger(extract: Extract, as_of: datetime, timing: Timing, settings: Se
         fraud_delay,
         chargeback_delay,
         sample.assign(exposure=exposure),
-        pool=labelled[["transaction_id", "occurred_at"]] if extract.share < 1 else None,
+        pool=labelled[["transaction_id", "occurred_at"]],
     )
 
 

@@ -40,11 +40,6 @@ class Network:
     layers: tuple[Layer, ...]
     review_weight: float  # r; at 0 the network never reviews
 
-    @property
-    def depth(self) -> int:
-        """The number of hidden layers."""
-        return len(self.layers) - 1
-
     def preferences(self, score: FloatArray, amount: FloatArray) -> FloatArray:
         """Z-hat: rows for approve, review and reject that sum to 1. An order's action is its largest."""
         logits = self.logits(score, amount)
