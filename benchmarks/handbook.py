@@ -6,10 +6,7 @@ It also compares the decision methods there, under the economics of the PONRM pa
 """
 
 import argparse
-import json
 import shutil
-import subprocess
-import sys
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,6 +18,7 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 from benchmarks.risk_managers import naive_risk_manager, price_prioritized_risk_manager
 from benchmarks.scoring import VARIANTS
 from benchmarks.tables import print_table, with_interval
+from benchmarks.timing import fraudloop
 from fraudloop.config import Economics, Policy, Workspace
 from fraudloop.control import Experience, Orders, Tally, fit_policy
 from fraudloop.control.policy import NO_RULE
@@ -39,11 +37,6 @@ TEST_WEEKS = [datetime(2018, 8, day) for day in (8, 15, 22, 29)]  # noqa: DTZ001
 DAY = pd.Timedelta(days=1)
 PAPER = Economics(margin_rate=0.05, lifetime_multiplier=3, fraud_loss_multiplier=2.4, review_cost=3, chargeback_fee=0)
 CAPACITIES = (0.01, 0.1, 0.2, 0.3, 0.4)
-
-
-def fraudloop(*arguments):
-    command = [sys.executable, "-m", "fraudloop", *map(str, arguments), "--json"]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
 def left_in(week, payments, start):
@@ -101,14 +94,12 @@ def main():
     with TemporaryDirectory() as scratch:
         home = Path(scratch)
         shutil.copy(SETTINGS, home)
-        fraudloop("ingest", "transactions", data, "--home", home)
+        fraudloop(home, "ingest", "transactions", data)
         for start in TEST_WEEKS:
-            bundle = fraudloop("run", "--as-of", start.date(), "--home", home)["bundle"]
+            bundle = fraudloop(home, "run", "--as-of", start.date()).answer["bundle"]
             week = payments[payments.TX_DATETIME.between(start, start + 7 * DAY, inclusive="left")]
             week.drop(columns=["TX_FRAUD", "TX_FRAUD_SCENARIO"]).to_parquet(home / "week.parquet")
-            fraudloop(
-                "decide", home / "week.parquet", "--out", home / "out.parquet", "--bundle", bundle, "--home", home
-            )
+            fraudloop(home, "decide", home / "week.parquet", "--out", home / "out.parquet", "--bundle", bundle)
             week = week.assign(score=pd.read_parquet(home / "out.parquet").score.to_numpy())
             judged = week[left_in(week, payments, start)]
             scores = (measure(judged.TX_FRAUD, judged.score) for measure in (average_precision_score, roc_auc_score))

@@ -4,14 +4,13 @@ python -m benchmarks.ingest_speed [--rows N]
 """
 
 import argparse
-import time
-from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
 
+from benchmarks.timing import seconds
 from fraudloop.config import Workspace
 from fraudloop.ingest import ingest_files, read_orders
 from fraudloop.store import Store
@@ -20,7 +19,7 @@ TARGET = 3.0
 _HALF_A_YEAR = 182 * 86_400
 
 
-def measure(rows: int = 1_000_000, repeats: int = 3) -> dict[str, float]:
+def measure(rows: int = 1_000_000, repeats: int = 5) -> dict[str, float]:
     """The best of `repeats` for each contender. They take turns, so that a busy machine slows all alike."""
     with TemporaryDirectory() as name:
         folder = Path(name)
@@ -34,21 +33,15 @@ def measure(rows: int = 1_000_000, repeats: int = 3) -> dict[str, float]:
 def _one_round(path: Path, home: Path) -> dict[str, float]:
     store = Store(Workspace.open(home))
     return {
-        "bare_seconds": _timed(lambda: pl.read_csv(path).write_parquet(home / "bare.parquet")),
-        "ingest_seconds": _timed(lambda: ingest_files(store, "transactions", [path])),
-        "read_orders_seconds": _timed(lambda: read_orders(store.workspace, path)),
+        "bare_seconds": seconds(lambda: pl.read_csv(path).write_parquet(home / "bare.parquet"), 1),
+        "ingest_seconds": seconds(lambda: ingest_files(store, "transactions", [path]), 1),
+        "read_orders_seconds": seconds(lambda: read_orders(store.workspace, path), 1),
     }
-
-
-def _timed(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
 
 
 def _orders(rows: int) -> pl.DataFrame:
     random = np.random.default_rng(0)
-    seconds = np.sort(random.integers(0, _HALF_A_YEAR, rows)).astype("timedelta64[s]")
+    elapsed = np.sort(random.integers(0, _HALF_A_YEAR, rows)).astype("timedelta64[s]")
 
     def ids(prefix: str, count: int) -> pl.Series:
         return prefix + pl.Series(random.integers(0, count, rows)).cast(pl.String)
@@ -56,7 +49,7 @@ def _orders(rows: int) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "transaction_id": "t" + pl.int_range(rows, eager=True).cast(pl.String),
-            "occurred_at": np.datetime64("2026-01-05", "us") + seconds,
+            "occurred_at": np.datetime64("2026-01-05", "us") + elapsed,
             "amount": random.lognormal(4, 1, rows).round(2),
             "currency": pl.repeat("USD", rows, eager=True),
             "account_id": ids("a", rows // 5 + 1),

@@ -150,7 +150,8 @@ def main():
 
     if weeks:
         print_table(
-            ["Orders", "First run", "Weekly run", "Notebook", "Ratio", "Average precision, ours / notebook"], weeks
+            ["Orders", "Disk", "First run", "Weekly run", "Notebook", "Ratio", "Average precision, ours / notebook"],
+            weeks,
         )
     if ratios:
         rows = [

@@ -53,7 +53,8 @@ def _first_run(folder):
 def _with_weekly_run(folder, first, payments):
     routine = fraudloop(folder, "run", "--as-of", week_start(WEEKS).date())
     orders = pl.scan_parquet(folder / "exports" / payments).select(pl.len()).collect().item()
-    return [f"{orders / 1e6:.2f}M", first, routine]
+    disk = sum(file.stat().st_size for kept in ("events", "cache", "bundles") for file in (folder / kept).rglob("*"))
+    return [f"{orders / 1e6:.2f}M", f"{disk / 1e9:.1f} GB", first, routine]
 
 
 def _export(folder, week):
