@@ -1,23 +1,31 @@
 """The Dask engine, on a real cluster of two worker processes."""
 
+import json
 import os
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from sklearn.metrics import average_precision_score
 
 from fraudloop.config import Workspace
 from fraudloop.config.settings import Engine
+from fraudloop.errors import FraudloopError, UnreachableError
 from fraudloop.features import WeeklyFeatures
 from fraudloop.labels import segments_of
 from fraudloop.simulation import simulate
 from fraudloop.store import Store
 from fraudloop.store.snapshot import Snapshot
 from fraudloop.workflow.dask_engine import DaskWorkers
+from fraudloop.workflow.engines import open_engine
 from fraudloop.workflow.fit import Fit
-from tests.merchant import AS_OF, SCENARIO, WEEKS
+from tests.cli import answer
+from tests.merchant import AS_OF, SCENARIO, WEEKS, add_settings, day
 
 pytestmark = pytest.mark.slow
 
@@ -70,3 +78,29 @@ def test_feature_work_survives_a_lost_worker(workspace, client, tmp_path):
 
     np.testing.assert_array_equal(on_cluster.matrix(fit.ledger.sample), expected)
     assert died.exists()
+
+
+def test_a_run_starts_its_own_cluster_and_prints_only_its_answer(tmp_path):
+    """With no logged chances and few orders, every weight is 1, which LightGBM treats apart."""
+    weeks = list(simulate(SCENARIO, 10))
+    orders = pd.concat([week.transactions.assign(is_fraud=week.truth.fraud) for week in weeks])
+    orders.to_parquet(tmp_path / "orders.parquet")
+    answer("ingest", "transactions", tmp_path / "orders.parquet", "--home", tmp_path)
+    add_settings(tmp_path, '[engine]\nkind = "dask"')
+
+    command = [sys.executable, "-m", "fraudloop", "run", "--as-of", day(10), "--home", tmp_path, "--json"]
+    result = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+    assert "[tree_learner: data]" in Path(result["bundle"], "scorer", "stage-0.txt").read_text()
+
+
+def test_a_cluster_that_cannot_work_is_named_as_the_cause(monkeypatch):
+    monkeypatch.setattr("fraudloop.workflow.dask_engine._WAIT_SECONDS", 1)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        engine = Engine(kind="dask", scheduler=cluster.scheduler_address)
+        with pytest.raises(UnreachableError, match="has no workers"), open_engine(engine):
+            pass
+    with pytest.raises(UnreachableError, match="does not answer"), open_engine(engine):
+        pass
+    with pytest.raises(FraudloopError, match="tcp://host:8786"), open_engine(Engine(kind="dask", scheduler="x://y")):
+        pass

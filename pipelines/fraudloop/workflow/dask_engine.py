@@ -1,7 +1,9 @@
 """Runs the local engine's own feature code on Dask workers, and trains with LightGBM's Dask support."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -9,28 +11,59 @@ from typing import Any
 import dask.array
 import lightgbm
 import numpy as np
-from distributed import Client, LocalCluster, wait
+from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, wait
+from lightgbm.basic import LightGBMError
 
 from fraudloop.arrays import FloatArray
 from fraudloop.config.settings import Engine
-from fraudloop.errors import FraudloopError
+from fraudloop.errors import FraudloopError, UnreachableError
 from fraudloop.scoring import Evidence
 from fraudloop.scoring.boosting import Lesson
 from fraudloop.threads import results_in_order
 
+_WAIT_SECONDS = 20
+_FEWEST_ROWS_FOR_A_WORKER = 10_000  # beyond two workers; with fewer, they would mostly wait for each other
+
 
 @contextmanager
 def connect(engine: Engine) -> Iterator[Client]:
+    """What goes wrong with the cluster may pass, so Airflow tries the task again."""
     with ExitStack() as stack:
-        address = engine.scheduler or stack.enter_context(
-            LocalCluster(n_workers=engine.workers, host="127.0.0.1", dashboard_address=None, silence_logs=logging.ERROR)
-        )
+        address = engine.scheduler or stack.enter_context(_own_cluster(engine.workers))
         try:
-            client = Client(address, timeout=20, set_as_default=False)
+            client = stack.enter_context(Client(address, timeout=_WAIT_SECONDS, set_as_default=False))
         except OSError as error:
-            raise FraudloopError(f"The Dask scheduler at {engine.scheduler} does not answer.") from error
-        with client:
-            yield client
+            raise UnreachableError(f"The Dask scheduler at {engine.scheduler} does not answer.") from error
+        except ValueError as error:
+            raise FraudloopError(f'engine.scheduler: {error}. Write it as "tcp://host:8786".') from error
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+        except TimeoutError as error:
+            raise UnreachableError(f"The Dask scheduler at {engine.scheduler} has no workers.") from error
+        yield client
+
+
+def _own_cluster(workers: int) -> LocalCluster:
+    quiet = {"dashboard_address": None, "silence_logs": logging.ERROR, "plugins": [_NoStandardOutput()]}
+    return LocalCluster(n_workers=workers, host="127.0.0.1", **quiet)
+
+
+class _NoStandardOutput(WorkerPlugin):  # type: ignore[misc]
+    """Our own workers inherit standard output, where LightGBM's chatter would spoil `--json`."""
+
+    def setup(self, worker: Any) -> None:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+@contextmanager
+def _losing_workers() -> Iterator[None]:
+    try:
+        yield
+    except (CancelledError, KilledWorker, LightGBMError) as error:
+        raise UnreachableError(
+            f"The Dask cluster could not finish ({type(error).__name__}). Look in its workers' logs for one that "
+            "died or ran out of memory, then run again. Finished work is cached."
+        ) from error
 
 
 @dataclass(frozen=True)
@@ -40,10 +73,12 @@ class DaskWorkers:
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         """Each task travels inside the graph, not scattered, so the scheduler can redo a lost worker's share."""
         futures = (self.client.submit(function, task, pure=False) for task in tasks)
-        return results_in_order(futures, ahead=2 * sum(self.client.nthreads().values()))
+        with _losing_workers():
+            yield from results_in_order(futures, ahead=2 * sum(self.client.nthreads().values()))
 
+    @_losing_workers()
     def train(self, lesson: Lesson, rounds: int) -> lightgbm.Booster:
-        workers = sorted(self.client.nthreads())
+        workers = sorted(self.client.nthreads())[: max(len(lesson.offset) // _FEWEST_ROWS_FOR_A_WORKER, 2)]
         shares = [np.arange(first, len(lesson.offset), len(workers)) for first in range(len(workers))]
 
         def spread(values: np.ndarray) -> Any:
@@ -82,4 +117,5 @@ _SCIKIT_NAMES = {
 
 
 def _objective(label: Any, log_odds: Any, weight: Any) -> tuple[FloatArray, FloatArray]:
+    weight = np.ones(len(label)) if weight is None else weight  # LightGBM drops weights that are all 1
     return Evidence((label >= 2).astype(float), label % 2, weight).slope_and_curvature(log_odds)
