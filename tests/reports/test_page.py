@@ -4,6 +4,7 @@ import re
 import pytest
 
 from fraudloop.reports.page import render_report
+from fraudloop.reports.wording import headline_sentence
 
 
 @pytest.fixture
@@ -38,3 +39,11 @@ def test_the_first_screen_of_a_held_candidate_says_why(summary):
 
     assert "<h1>Hold</h1>" in header
     assert "It rejects everything." in header
+
+
+def test_a_headline_says_when_it_rests_on_a_fit_that_knew_too_little():
+    change = {"estimate": 0, "low": 0, "high": 0, "identifiable": True}
+
+    assert "too few frauds" in headline_sentence(change | {"representative": False})
+    assert "too few frauds" not in headline_sentence(change | {"representative": True})
+    assert "too few frauds" not in headline_sentence(change)  # as earlier releases stored it

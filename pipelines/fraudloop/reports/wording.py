@@ -20,6 +20,7 @@ UNIDENTIFIED = (
     "† Not identifiable: the log never tried some of these actions. "
     "The figure leans on a model, and its interval covers all that the log leaves open."
 )
+_TOO_EARLY = "That is for an earlier fit, which knew too few frauds to speak for this one."
 
 
 def amount(measure: str, value: float | None, signed: bool = False) -> str:
@@ -45,7 +46,11 @@ def interval(measure: str, estimate: dict[str, Any], signed: bool = False) -> st
 def headline_sentence(change: dict[str, Any] | None, currency: str | None = None) -> str:
     if change is None:
         return "No week is both mature and preceded by enough history, so profit cannot be estimated yet."
-    unit = f" {currency}" if currency else ""
+    sentence = _weekly_change(change, f" {currency}" if currency else "")
+    return sentence if change.get("representative", True) else f"{sentence} {_TOO_EARLY}"
+
+
+def _weekly_change(change: dict[str, Any], unit: str) -> str:
     if not change["identifiable"]:
         return (
             "Profit against the logged policy is not identifiable, because the log never tried some of these actions. "

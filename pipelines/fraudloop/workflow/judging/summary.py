@@ -1,6 +1,6 @@
 """Gathers the figures of the weekly report. `report.json` is this, and the HTML is drawn from it alone."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ from fraudloop.arrays import weighted_quantile
 from fraudloop.bundle.folder import Bundle
 from fraudloop.control.methods import Thresholds
 from fraudloop.evaluation import (
-    Estimate,
     Evaluation,
     certainly,
     chance_disagreements,
@@ -54,7 +53,7 @@ def summarize(fit: Fit, bundle: Bundle, data_warnings: list[str]) -> dict[str, A
             "reasons": verdict.reasons,
             "guards": verdict.guards,
         },
-        "headline": evidence and _per_week(evidence["methods"][method].change["profit"], evidence["weeks"]),
+        "headline": evidence and _headline(evidence, method),
         "walk_forward": evidence,
         "last_week": last_week,
         "data": figures.data_totals(ledger),
@@ -115,5 +114,8 @@ def _threshold_curve(walked: WalkForward) -> dict[str, Any]:
     }
 
 
-def _per_week(total: Estimate, weeks: int) -> Estimate:
-    return Estimate(total.estimate / weeks, total.low / weeks, total.high / weeks, total.identifiable)
+def _headline(evidence: dict[str, Any], method: str) -> dict[str, Any]:
+    """The change in profit for one week."""
+    total = asdict(evidence["methods"][method].change["profit"])
+    weekly = {end: total[end] / evidence["weeks"] for end in ("estimate", "low", "high")}
+    return total | weekly | {"representative": evidence["representative"]}

@@ -83,7 +83,7 @@ def _mature_payments(
         extract = read_extract(snapshot, start, end, timing, rows=_MOST_ROWS)
         if len(extract.payments):
             return draw_sample(extract, _MOST_ROWS)
-        if end == wanted_end:
+        if end == wanted_end and not trained:
             raise FraudloopError(f"No payment is dated from {start:%Y-%m-%d} to {end:%Y-%m-%d}. Choose another period.")
     if trained:
         raise FraudloopError(
