@@ -10,9 +10,7 @@ import pandas as pd
 
 from benchmarks.card_payments import WEEKS, week_start
 from fraudloop.simulation import Scenario, simulate
-from fraudloop.simulation.exports import SETTINGS
-
-STREAMS = ("transactions", "decisions", "outcomes", "disputes")
+from fraudloop.simulation.exports import SETTINGS, STREAMS
 
 
 def main(folder, orders_per_week):

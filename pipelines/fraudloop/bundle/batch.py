@@ -59,7 +59,7 @@ def _features(bundle: Bundle, traces: pl.DataFrame, history: History) -> Iterato
     spec, ms = bundle.model.spec, traces["ms"].to_numpy()
     own = traces.select(history_columns(spec))
     merged = merge_events(history.orders.with_columns(asked=False), own.lazy().with_columns(asked=True), "ms")
-    orders, frauds = merged.with_row_index("serial").collect(), history.with_pending(own).frauds
+    orders, frauds = merged.with_row_index("serial").collect(), history.frauds_with(own)
     traces = traces.with_columns(orders["serial"].filter(orders["asked"]))
     # Orders from before the cut-off get the islands of their own week, not those of the future.
     weeks = np.minimum(bundle.week_of(ms), 0)

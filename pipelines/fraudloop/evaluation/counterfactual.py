@@ -12,7 +12,7 @@ from fraudloop.config import Economics
 from fraudloop.control import Orders
 from fraudloop.evaluation.estimators import ESTIMATORS, Estimator, EstimatorName
 from fraudloop.evaluation.intervals import Bootstrap, Estimate
-from fraudloop.evaluation.measures import SHARES, counted, detected, earned, measures
+from fraudloop.evaluation.measures import BETWEEN_0_AND_1, counted, detected, earned, measures
 from fraudloop.evaluation.revealed import (
     Revealed,
     if_approved,
@@ -96,7 +96,7 @@ class Evaluator:
         unsupported = chances[APPROVE] * ~self._approval.supported + chances[REVIEW] * ~self._review.supported
         weighted = weight * self._sampled
         return Evaluation(
-            measures=self._estimates(worlds, {*SHARES, "f_measure"}),
+            measures=self._estimates(worlds, BETWEEN_0_AND_1),
             change=self._estimates(changes),
             orders=float(self._sampled.sum()),
             effective_sample_size=float(weighted.sum() ** 2 / max(weighted @ weighted, 1e-12)),

@@ -19,6 +19,7 @@ SHARES = {
     "review_load_by_money": ("review_money", "money"),
     "authorization_rate": ("authorized", "sent"),
 }
+BETWEEN_0_AND_1 = {*SHARES, "f_measure"}
 
 
 def counted(chances: FloatArray, amount: FloatArray) -> Iterator[tuple[str, FloatArray]]:

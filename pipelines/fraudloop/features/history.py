@@ -29,12 +29,12 @@ class History:
         frauds = merge_events(self.frauds.lazy(), newer.frauds.lazy(), "reported_ms").collect()
         return History(merge_events(self.orders, newer.orders, "ms"), frauds, newer.early_reports)
 
-    def with_pending(self, orders: pl.DataFrame) -> "History":
-        """Adds the frauds among `orders` whose reports were stored before the orders themselves."""
+    def frauds_with(self, orders: pl.DataFrame) -> pl.DataFrame:
+        """Its frauds, and those among `orders` whose reports were stored before the orders themselves."""
         if self.early_reports is None:
-            return self
+            return self.frauds
         found = reported_frauds(orders.select(self.frauds.drop("reported_ms").columns), self.early_reports)
-        return History(self.orders, pl.concat([self.frauds, found]).sort("reported_ms", "transaction_id"))
+        return pl.concat([self.frauds, found]).sort("reported_ms", "transaction_id")
 
 
 def merge_events(older: pl.LazyFrame, newer: pl.LazyFrame, time: str) -> pl.LazyFrame:

@@ -53,16 +53,18 @@ class StoredPast:
     def state(self) -> State:
         """At the as-of instant, which starts a week."""
         now = self.snapshot.as_of
-        frauds, columns = self.frauds(now, now), history_columns(self.spec)
-        weeks = (traces.select(columns).collect() for traces in self._traces_between(now - MEMORY, now))
-        context = self.context(now, self.orders(now - MEMORY, now), frauds)
-        return State(weeks, reported_between(frauds, now - MEMORY, now), context)
+        frauds, weeks = self.frauds(now, now), self._orders_by_week(now - MEMORY, now)
+        context = self.context(now, pl.concat(weeks), frauds)
+        return State((week.collect() for week in weeks), reported_between(frauds, now - MEMORY, now), context)
 
     def with_levels(self) -> FeatureSpec:
         """Gives codes to the categories that were common in the latest weeks of data, commonest first."""
-        end, levels = self._last_week + WEEK, {}
+        if not self.spec.categorical:
+            return self.spec
+        end = self._last_week + WEEK
+        orders, levels = self.orders(end - MEMORY, end), {}
         for name in self.spec.categorical:
-            values = self.orders(end - MEMORY, end).select(key_column(name)).drop_nulls()
+            values = orders.select(key_column(name)).drop_nulls()
             # Ties go by first use, so that no code depends on the hash key.
             counts = values.group_by(key_column(name), maintain_order=True).len().collect()
             common = counts.filter(pl.col("len") >= _FEWEST_ORDERS_FOR_A_LEVEL)
@@ -77,7 +79,7 @@ class StoredPast:
 
     def orders(self, start: datetime, end: datetime) -> pl.LazyFrame:
         """Those of every week that the period touches, in time order."""
-        return pl.concat(self._traces_between(start, end)).select(history_columns(self.spec))
+        return pl.concat(self._orders_by_week(start, end))
 
     def frauds(self, start: datetime, end: datetime) -> pl.DataFrame:
         """All that have been reported so far and that an order of this period could see."""
@@ -126,12 +128,14 @@ class StoredPast:
     def week_start(self) -> Weekday:
         return self.snapshot.store.workspace.settings.calendar.week_start
 
-    def _traces_between(self, start: datetime, end: datetime) -> list[pl.LazyFrame]:
+    def _orders_by_week(self, start: datetime, end: datetime) -> list[pl.LazyFrame]:
         """One table at least, so that the columns are known."""
+        columns = history_columns(self.spec)
         if weeks := self.weeks(start, end):
-            return [self.traces(week) for week in with_progress(weeks, len(weeks), log, "Hashing: %d of %d weeks")]
+            each = with_progress(weeks, len(weeks), log, "Hashing: %d of %d weeks")
+            return [self.traces(week).select(columns) for week in each]
         none = conform(pl.DataFrame(), Stream.TRANSACTIONS, *CONTRACTS[Stream.TRANSACTIONS].required).clear()
-        return [self._tracer.many(none).lazy()]
+        return [self._tracer.many(none).select(columns).lazy()]
 
     def _suspects(self, week: datetime, disputed: pl.Series) -> pl.LazyFrame:
         """The traces of the week's disputed or flagged orders."""

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fraudloop.arrays import BoolArray, FloatArray, Matrix
+from fraudloop.config import Training
 from fraudloop.labels import segments_of
 from fraudloop.scoring.boosting import Grower, Lesson, Trainer, parameters
 from fraudloop.scoring.likelihood import Evidence, fit_log_odds
@@ -27,7 +28,7 @@ _SHORT_TERM_DAYS = 42  # counted back from the latest order that can have been r
 _CALIBRATION_HALF_LIFE_DAYS = 28
 _LEGITIMATE_ROWS = (40_000, 15, 150_000)  # at least, for each fraud, at most
 _MOST_FRAUDS = 30_000
-_USUAL_SAMPLE = 800_000  # up to which those two limits hold as they are
+_USUAL_SAMPLE = Training().max_rows  # up to which those two limits hold as they are
 _ROWS_AT_ONCE = 100_000
 
 

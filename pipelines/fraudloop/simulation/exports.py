@@ -16,7 +16,7 @@ FEATURES = Features(
     categorical=("category",),
 )
 SETTINGS = "# A simulated merchant.\n\n" + tomlkit.dumps({"features": FEATURES.model_dump(mode="json")})
-_STREAMS = ("transactions", "decisions", "outcomes", "disputes")
+STREAMS = ("transactions", "decisions", "outcomes", "disputes")
 _WEEKS_IN_A_FILE = 13
 
 
@@ -28,14 +28,14 @@ def write_exports(scenario: Scenario, weeks: int, home: Path, extension: str = "
         waiting.append(week)
         orders += len(week.transactions)
         if len(waiting) == _WEEKS_IN_A_FILE or index == weeks - 1:
-            for stream in _STREAMS:
+            for stream in STREAMS:
                 rows = pd.concat([getattr(each, stream) for each in waiting])
                 rows = rows[rows.reported_at < end] if stream == "disputes" else rows
                 _write(rows, home / "exports" / f"{stream}-{index // _WEEKS_IN_A_FILE + 1:02}.{extension}")
             waiting = []
 
     if not (home / SETTINGS_FILE).exists():
-        sources = {stream: {"stream": stream, "path": f"exports/{stream}-*.{extension}"} for stream in _STREAMS}
+        sources = {stream: {"stream": stream, "path": f"exports/{stream}-*.{extension}"} for stream in STREAMS}
         (home / SETTINGS_FILE).write_text(f"{SETTINGS}\n{tomlkit.dumps({'sources': sources})}")
     return orders
 

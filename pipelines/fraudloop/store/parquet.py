@@ -30,9 +30,7 @@ def write_parts(parts: Iterable[pl.DataFrame], path: Path) -> None:
 
 
 def scan_ids(files: Files, rows: Sequence[EventFileRow]) -> pl.LazyFrame:
-    """The ids in these event files, and no other column."""
-    if not rows:
-        return pl.LazyFrame(schema={_ID: pl.String})
+    """The ids in one event file or more, and no other column."""
     paths = [files.fetch(row.name) for row in rows]
     return pl.scan_parquet(paths, schema={_ID: pl.String}, extra_columns="ignore", glob=False, hive_partitioning=False)
 
