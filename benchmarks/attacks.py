@@ -1,49 +1,78 @@
 """How soon an attack is stopped, with the daily refresh and by the weekly loop alone.
 
-python -m benchmarks.attacks [--attacks "lookalike ring" "good burst" quiet] [--seeds 5] [--no-warnings]
+python -m benchmarks.attacks [--attacks "lookalike ring" "good burst"] [--loops daily weekly] [--warnings none]
 
 The attack is 1.5% of orders. The changing ring takes another look whenever a week has stopped most of its money.
+The good burst follows three quiet weeks. The other loops are the daily one with a part taken out or put in.
 """
 
 import argparse
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import pandas as pd
 
 from benchmarks.live_merchant import LiveMerchant, true_profit
 from benchmarks.side_by_side import side_by_side
 from benchmarks.tables import print_table
+from fraudloop.labels.early import fraud_labels
 from fraudloop.simulation import Market, Scenario, Shoppers
 
-ATTACKS = ("lookalike ring", "rotating ring", "changing ring", "card testing", "good burst", "quiet")
+ATTACKS = ("lookalike ring", "rotating ring", "changing ring", "card testing", "good burst")
+QUIET_WEEKS, BURST_WEEKS = 3, 2
 
 
-def live_through(case):
-    attack, refreshes, seed, options = case
-    kind = {"changing ring": "lookalike ring", "quiet": None}.get(attack, attack)
-    scenario = Scenario(
-        options.orders, seed, attack=kind, attack_week=options.history_weeks, prompt_warnings=options.warnings
-    )
-    rows = []
+def _chargebacks_alone(*arguments):
+    return [each for each in fraud_labels(*arguments) if each.kind == "chargebacks"]
+
+
+LOOPS = {
+    "daily": nullcontext,
+    "weekly": nullcontext,
+    "no early labels": lambda: patch("fraudloop.training.patterns.fraud_labels", _chargebacks_alone),
+    "no scan": lambda: patch("fraudloop.workflow.refreshing.find_patterns", lambda *_: ()),
+    "no short-term model": lambda: patch("fraudloop.workflow.refreshing.refit_short_term", lambda *_: None),
+    "with the graph": nullcontext,
+}
+
+
+def one_merchant(case):
+    """Every attack and loop starts from the same first version."""
+    seed, options = case
+    scenario, rows, firsts = Scenario(options.orders, seed, warnings=options.warnings), [], {}
     with TemporaryDirectory() as scratch:
-        merchant = LiveMerchant(Path(scratch), Market(Shoppers(scenario)), options.history_weeks)
-        for number in range(1, options.weeks + 1):
-            if not (result := merchant.run()).published and number == 1:
-                merchant.promote(result.version)
-            week, patterns = merchant.trade_daily() if refreshes else (merchant.trade(), [])
-            found = {(each["kind"], each["found_on"]) for each in patterns}
-            rows.append(
-                {"attack": attack, "refreshes": refreshes, "seed": seed, "week": number, "found": found}
-                | _figures(week)
-            )
-            print(rows[-1], *{each["description"] for each in patterns}, sep="\n  ", flush=True)
-            if attack == "changing ring" and rows[-1]["stopped"] > 0.6 * rows[-1]["money"]:
-                scenario = replace(scenario, attack_look=scenario.attack_look + 1)
-                merchant.market.shoppers = Shoppers(scenario)
+        for attack, loop in product(options.attacks, options.loops):
+            if (graph := loop == "with the graph") not in firsts:
+                market = Market(Shoppers(scenario))
+                first = LiveMerchant(Path(scratch, str(graph)), market, options.history_weeks, "graph = true" * graph)
+                if not (result := first.run()).published:
+                    first.promote(result.version)
+                firsts[graph] = first
+            kind, quiet = attack.replace("changing", "lookalike"), QUIET_WEEKS * (attack == "good burst")
+            attacked = replace(scenario, attack=kind, attack_week=options.history_weeks + quiet)
+            merchant = firsts[graph].branch(Path(scratch, attack, loop), attacked)
+            with LOOPS[loop]():
+                rows += _live_through(merchant, attack, loop, quiet + BURST_WEEKS if quiet else options.weeks)
     return pd.DataFrame(rows)
+
+
+def _live_through(merchant, attack, loop, weeks):
+    for number in range(1, weeks + 1):
+        if number > 1:
+            merchant.run()
+        week, patterns = (merchant.trade(), []) if loop == "weekly" else merchant.trade_daily()
+        found = sorted({(each["kind"], each["found_on"]) for each in patterns})
+        row = {"attack": attack, "loop": loop, "seed": merchant.scenario.seed, "week": number, "found": found}
+        row |= _figures(week)
+        print(row, *(each["description"] for each in patterns[-1:]), sep="\n  ", flush=True)
+        yield row
+        if attack == "changing ring" and row["stopped"] > 0.6 * row["money"]:
+            merchant.scenario = replace(merchant.scenario, attack_look=merchant.scenario.attack_look + 1)
+            merchant.market.shoppers = Shoppers(merchant.scenario)
 
 
 def _figures(week):
@@ -54,39 +83,38 @@ def _figures(week):
         (decisions.action == "review") & ~truth.passes_review & ~decisions.released
     )
     return {
-        "money": orders.amount[theirs].sum(),
-        "stopped": orders.amount[theirs & stopped].sum(),
-        "good": (~truth.fraud).sum(),
-        "good_rejected": (stopped & ~truth.fraud).sum(),
-        "profit": true_profit(week),
+        "money": round(orders.amount[theirs].sum()),
+        "stopped": round(orders.amount[theirs & stopped].sum()),
+        "good": int((~truth.fraud).sum()),
+        "good_rejected": int((stopped & ~truth.fraud).sum()),
+        "profit": round(true_profit(week)),
+        "versions": decisions.bundle_id.nunique(),
     }
 
 
 def report(weeks):
     table = []
-    for (attack, refreshes), rows in weeks.groupby(["attack", "refreshes"]):
+    for (attack, loop), rows in weeks.groupby(["attack", "loop"], sort=False):
         totals = rows.groupby("week")[["stopped", "money"]].sum()
         stopped = ", ".join(f"{each:.0%}" for each in (totals.stopped / totals.money).dropna())
         patterns = sum(len(set().union(*each)) for _, each in rows.groupby("seed").found)
         good = f"{rows.good_rejected.sum() / rows.good.sum():.2%}"
-        table.append(
-            [attack, "Daily" if refreshes else "Weekly", stopped, good, f"{rows.profit.mean():,.0f}", patterns]
-        )
+        table.append([attack, loop, stopped, good, f"{rows.profit.mean():,.0f}", patterns])
     print_table(["Attack", "Loop", "Money stopped, by week", "Good orders stopped", "Profit a week", "Patterns"], table)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--attacks", nargs="+", choices=ATTACKS, default=ATTACKS)
-    parser.add_argument("--no-warnings", dest="warnings", action="store_false")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--loops", nargs="+", choices=LOOPS, default=["daily", "weekly"])
+    parser.add_argument("--warnings", choices=["prompt", "none"], default="prompt")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[2, 3, 4, 5, 6], help="The scan was tuned on 0 and 1.")
     parser.add_argument("--orders", type=int, default=10_000)
-    parser.add_argument("--history-weeks", type=int, default=20)
+    parser.add_argument("--history-weeks", type=int, default=16)
     parser.add_argument("--weeks", type=int, default=4)
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
-    cases = product(options.attacks, (True, False), range(options.seeds), [options])
-    report(pd.concat(side_by_side(live_through, cases, options.jobs)))
+    report(pd.concat(side_by_side(one_merchant, product(options.seeds, [options]), options.jobs)))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """A simulated merchant who uses the product as a real one would: exports, `run`, `decide`, and exports again."""
 
 import logging
+import shutil
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +12,13 @@ from fraudloop.config import SETTINGS_FILE, Economics, Workspace
 from fraudloop.config.workspace import KEY_FILE
 from fraudloop.core.events import ACTIONS
 from fraudloop.core.weeks import DAY
+from fraudloop.simulation import Shoppers
 from fraudloop.simulation.exports import STREAMS, settings_for
 from fraudloop.store import Store
-from fraudloop.workflow import publishing
+from fraudloop.workflow import publishing, steps
 from fraudloop.workflow.deciding import decide_file
-from fraudloop.workflow.unscheduled import run_refresh, run_week
+from fraudloop.workflow.refreshing import refresh_bundle
+from fraudloop.workflow.unscheduled import run_week
 
 SOURCES = "".join(f'\n[sources.{name}]\nstream = "{name}"\npath = "exports/{name}-*.parquet"\n' for name in STREAMS)
 
@@ -59,7 +63,7 @@ class LiveMerchant:
         (orders, truth), patterns, decided = self.market.shoppers.week(self.week), [], []
         start = self.scenario.week_start(self.week)
         for day, todays in orders.groupby((orders.occurred_at - start).dt.days):
-            patterns += run_refresh(self.home, start + day * DAY)[1]["patterns"]
+            patterns += self._refresh(start + day * DAY)["patterns"]
             decided.append(self.decide(todays))
             # Each order's luck is its own, so the days to come can wait as blanks.
             so_far = pd.concat(decided, ignore_index=True).reindex(orders.index).fillna({"released": False})
@@ -67,6 +71,19 @@ class LiveMerchant:
             self._export([lived], todays.transaction_id)
         self.week += 1
         return replace(lived, decisions=pd.concat(decided, ignore_index=True)), patterns
+
+    def _refresh(self, as_of):
+        """Without the data checks, which can only stop it, and take half of its time."""
+        job = steps.Job(self.home, {"as_of": as_of.isoformat()})
+        steps.ingest(job)
+        return refresh_bundle(job.today)[1]
+
+    def branch(self, home, scenario):
+        """The same workspace and past in another folder, and from now on another scenario."""
+        other = copy(self)
+        other.home, other.scenario = shutil.copytree(self.home, home), scenario
+        other.market = replace(self.market.branch(), shoppers=Shoppers(scenario))
+        return other
 
     def _export(self, weeks, ids=None):
         """Disputes go in with their future dates. A snapshot hides each until then, as a daily feed would."""

@@ -24,12 +24,12 @@ from benchmarks.timing import fraudloop, seconds
 def windows():
     from fraudloop.core.threads import in_threads
     from fraudloop.core.weeks import DAY_MS
-    from fraudloop.features.definitions.aggregates import Baseline, Measure
-    from fraudloop.features.offline.shards import Baselines, measure_key
+    from fraudloop.features.definitions.aggregates import Baseline, Feature
+    from fraudloop.features.offline.shards import Baselines, compute_key
 
     payments, keys = pl.concat(generate(1, WEEKS)), ("account_id", "terminal_id")
     measures = [
-        Measure("", "", lambda past, total=total, days=days: getattr(past.orders, total)(days * DAY_MS))
+        Feature("", "", lambda past, total=total, days=days: getattr(past.orders, total)(days * DAY_MS))
         for days in notebook.WINDOWS
         for total in ("count", "cents")
     ]
@@ -46,7 +46,7 @@ def windows():
 
         def of_key(key):
             own = orders.select("row", "ms", "whole_cents", f"key.{key}")
-            rows, values = measure_key(own, own.clear().rename({"ms": "reported_ms"}), key, measures, baselines)
+            rows, values = compute_key(own, own.clear().rename({"ms": "reported_ms"}), key, measures, baselines)
             in_order = np.empty_like(values)
             in_order[rows] = values
             return in_order

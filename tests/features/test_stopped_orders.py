@@ -64,7 +64,7 @@ def test_a_device_keeps_its_island_and_its_risk_however_often_it_is_stopped(stor
     assert stopped["device_id.clean_since_fraud"] <= 3 < approved["device_id.clean_since_fraud"]
     assert stopped["device_id.risk_91d"] > 3 * approved["device_id.risk_91d"]
     assert stopped["device_id.orders_91d"] == approved["device_id.orders_91d"] == 43
-    assert device(sets_stopped_apart=False) == approved
+    assert device(format=1) == approved
 
 
 def test_an_outcome_that_is_recorded_later_changes_no_earlier_feature(store, device):

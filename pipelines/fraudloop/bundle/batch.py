@@ -18,6 +18,7 @@ from fraudloop.labels import segments_of
 from fraudloop.store.schema import in_time_order, schema_of
 
 _ID = "transaction_id"
+_OWN_CONTEXT = 1  # in place of a week's number
 
 
 def decide_table(
@@ -62,12 +63,14 @@ def _features(bundle: Bundle, encoded_orders: pl.DataFrame, history: History) ->
     merged = merge_events(history.orders.with_columns(asked=False), own.lazy().with_columns(asked=True), "ms")
     orders, frauds = merged.with_row_index("serial").collect(), history.frauds_with(own)
     encoded_orders = encoded_orders.with_columns(orders["serial"].filter(orders["asked"]))
-    # Orders from before the cut-off get the islands of their own week, not those of the future.
-    weeks = np.minimum(bundle.week_of(ms), 0)
+    # Orders from before the bundle's context get the islands of their own week, not those of the future.
+    weeks = np.where(ms < bundle.context_ms, np.minimum(bundle.week_of(ms), 0), _OWN_CONTEXT)
     size = max(CELLS_AT_ONCE // len(spec.names), 1)
     for week, span in _runs(weeks):
         start = to_ms(bundle.manifest.as_of) + week * WEEK_MS
-        context = bundle.context if week == 0 else Context.at(start, orders.lazy(), frauds, spec, bundle.timing)
+        context = (
+            bundle.context if week == _OWN_CONTEXT else Context.at(start, orders.lazy(), frauds, spec, bundle.timing)
+        )
         for first in range(span.start, span.stop, size):
             rows = slice(first, min(first + size, span.stop))
             earliest, end = orders["ms"].search_sorted(pl.Series([ms[first] - HORIZON, ms[rows.stop - 1] + 1]))

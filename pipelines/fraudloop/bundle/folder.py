@@ -47,8 +47,9 @@ def write_bundle(
 ) -> Manifest:
     model.save(folder)
     (folder / "state").mkdir()
-    for name, parts in (("orders", state.orders), ("frauds", [state.frauds]), ("islands", [state.context.islands])):
-        write_parts(parts, folder / "state" / f"{name}.parquet")
+    write_parts(state.orders, folder / "state" / "orders.parquet", ascending=("transaction_id", "ms"))
+    for name, table in {"frauds": state.frauds, **state.context.tables}.items():
+        write_parts([table], folder / "state" / f"{name}.parquet")
     facts = {
         "baseline": state.context.baseline,
         "timing": timing,
@@ -60,6 +61,14 @@ def write_bundle(
     if cascade:
         (folder / "cascade.json").write_text(to_json(cascade.to_dict()))
     return Manifest.seal(folder, as_of, model.rulebook.keyed.fingerprint, lineage)
+
+
+def renew_graph(folder: Path, context: Context) -> None:
+    """In a copy of a bundle, replaces the islands and clusters with those of a later instant."""
+    for name, table in context.tables.items():
+        write_parts([table], folder / "state" / f"{name}.parquet")
+    facts = folder / "state" / "context.json"
+    facts.write_text(to_json(json.loads(facts.read_text()) | {"graph_renewed_ms": context.baseline.cut_off}))
 
 
 @dataclass(frozen=True)
@@ -94,7 +103,13 @@ class Bundle:
     @cached_property
     def context(self) -> Context:
         baseline = self.facts["baseline"]
-        return Context(Baseline(**baseline | {"lags": tuple(baseline["lags"])}), self._table("islands").collect())
+        tables = (self._table(name).collect() for name in ("islands", *["clusters"] * self.model.spec.graph))
+        return Context(Baseline(**baseline | {"lags": tuple(baseline["lags"])}), *tables)
+
+    @property
+    def context_ms(self) -> int:
+        """The context holds nothing from this instant on."""
+        return int(self.facts.get("graph_renewed_ms", self._cut_off))
 
     @cached_property
     def cascade(self) -> Plan | None:
@@ -115,7 +130,7 @@ class Bundle:
 
     def reasons(self, features: Matrix, segments: np.ndarray) -> list[list[str]]:
         """For each order, the features that raise its score most, in words, after any pattern or lack of support."""
-        raises: FloatArray = self.model.scorer.contributions(features, segments)
+        raises: FloatArray = self.model.contributions(features, segments)
         top = np.argsort(-raises, axis=1, kind="stable")[:, :_REASONS]
         spec = self.model.spec
         unsupported = self.model.support.excess(features, features[:, spec.names.index("amount")]) > _DOUBTFUL_EXCESS

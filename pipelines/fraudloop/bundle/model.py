@@ -7,19 +7,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import lightgbm
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from fraudloop.control import Orders, Policy, Rulebook, WeeklyCounters, policy_from_dict
-from fraudloop.core.arrays import BoolArray, FloatArray, IntArray, Matrix
+from fraudloop.core.arrays import BoolArray, FloatArray, IntArray, Matrix, logit
 from fraudloop.core.hashing import KeyedHash, digest
 from fraudloop.core.jsonable import jsonable, to_json
 from fraudloop.features import FeatureSpec
 from fraudloop.labels import segments_of
-from fraudloop.scoring import Scorer
+from fraudloop.scoring import Scorer, short_term
 from fraudloop.scoring.patterns import Pattern, raised
 from fraudloop.scoring.regions import Conditions
+from fraudloop.scoring.scorer import Stage
 from fraudloop.scoring.support import Support
+
+_SHORT_TERM = "short-term.json"
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Model:
     support: Support
     stored_policy: dict[str, Any] | None = None  # as it was saved, since later formats add fields and draws must stay
     patterns: tuple[Pattern, ...] = ()
+    short_term: Stage | None = None  # a refresh's correction to the calibrated score
 
     @property
     def policy(self) -> Policy:
@@ -43,7 +49,25 @@ class Model:
         return np.asarray(hashes.reshape(-1, 2).T / 2**32)
 
     def score(self, features: Matrix, segments: np.ndarray) -> FloatArray:
-        return raised(self.scorer.score(features, segments), features, self.pattern_excesses)
+        score = self.scorer.score(features, segments)
+        if self.short_term:
+            score = expit(logit(score) + self.short_term.correction(features, score))
+        return raised(score, features, self.pattern_excesses)
+
+    def contributions(self, features: Matrix, segments: np.ndarray) -> FloatArray:
+        weekly = self.scorer.contributions(features, segments)
+        return weekly + self.short_term.contributions(features, np.zeros(0))[:, :-1] if self.short_term else weekly
+
+    @property
+    def weekly(self) -> "Model":
+        """Without what the early labels have taught."""
+        return replace(self, patterns=(), short_term=None)
+
+    @property
+    def daily_parts(self) -> tuple[object, ...]:
+        """A pattern's counts grow every day, which alone changes nothing."""
+        trees = self.short_term and self.short_term.booster.model_to_string()
+        return [(each.terms, each.excess) for each in self.patterns], trees, self.rulebook.to_dict()
 
     @cached_property
     def pattern_excesses(self) -> list[tuple[Conditions, float]]:
@@ -85,6 +109,11 @@ class Model:
     def save_daily_parts(self, folder: Path) -> None:
         (folder / "rules.json").write_text(to_json(self.rulebook.to_dict()))
         (folder / "patterns.json").write_text(to_json(self.patterns))
+        (folder / _SHORT_TERM).unlink(missing_ok=True)
+        if stage := self.short_term:
+            (folder / _SHORT_TERM).write_text(
+                to_json({"weight": stage.weight, "model": stage.booster.model_to_string()})
+            )
 
     @classmethod
     def load(cls, folder: Path, keyed: KeyedHash) -> "Model":
@@ -98,4 +127,11 @@ class Model:
         patterns = tuple(map(Pattern.from_dict, json.loads(found.read_text()))) if found.exists() else ()
         support = Support.from_dict(json.loads(regions.read_text())) if regions.exists() else Support()
         scorer, rulebook = Scorer.load(folder / "scorer"), Rulebook.from_dict(rules, keyed)
-        return cls(spec, scorer, chosen["method"], policies, rulebook, support, chosen, patterns)
+        return cls(spec, scorer, chosen["method"], policies, rulebook, support, chosen, patterns, _short_term(folder))
+
+
+def _short_term(folder: Path) -> Stage | None:
+    if not (folder / _SHORT_TERM).exists():
+        return None
+    stored = json.loads((folder / _SHORT_TERM).read_text())
+    return Stage(short_term.NAME, lightgbm.Booster(model_str=stored["model"]), weight=stored["weight"])

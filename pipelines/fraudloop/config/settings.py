@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from fraudloop.config.checks import Checks
 from fraudloop.config.sources import Source
 from fraudloop.core.economics import Economics, Money, Share
+from fraudloop.core.errors import did_you_mean
 from fraudloop.core.events import CONTRACTS, Stream
 from fraudloop.core.section import Section
 from fraudloop.core.weeks import Weekday
@@ -29,6 +30,8 @@ class Features(Section):
     entities: tuple[str, ...] | None = None
     numeric: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
+    graph: bool = False
+    by_segment: dict[str, tuple[str, ...]] = {}  # the columns that a segment's own model reads
 
     @property
     def named(self) -> tuple[str, ...]:
@@ -54,6 +57,12 @@ class Features(Section):
                 raise ValueError(f'"{name}" is read as text, so it cannot also be numeric.')
             if name in as_text and name in contract and not is_text:
                 raise ValueError(f'"{name}" is not text, so it cannot be an entity or a category.')
+        for segment, columns in self.by_segment.items():
+            for name in set(columns) - {*contract, *self.named}:
+                hint = did_you_mean(
+                    name, [*contract, *self.named], "List it under entities, numeric or categorical too."
+                )
+                raise ValueError(f'by_segment.{segment} names "{name}", which is no column.{hint}')
         return self
 
 

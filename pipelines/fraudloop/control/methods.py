@@ -134,7 +134,7 @@ class Prospective(Myopic):
         if not self.discount:
             return values
         chargebacks, settlements, preferences = counters.chargebacks, counters.settlements, []
-        per_order = (each.T.tolist() for each in (values, expected.chargebacks, expected.settlements))
+        per_order = (zip(*each.tolist(), strict=True) for each in (values, expected.chargebacks, expected.settlements))
         for value, charged, settled in zip(*per_order, strict=True):
             prospective = [
                 now + self.discount * self._future(chargebacks + more, settlements + also)
@@ -142,7 +142,7 @@ class Prospective(Myopic):
             ]
             best = prospective.index(max(prospective))
             chargebacks, settlements = chargebacks + charged[best], settlements + settled[best]
-            preferences.append(prospective)
+            preferences += prospective
         return np.array(preferences).reshape(-1, 3).T
 
     def _earns(self, problem: ControlProblem) -> float:

@@ -11,6 +11,7 @@ class Stream(StrEnum):
     OUTCOMES = "outcomes"
     DISPUTES = "disputes"
     CHECK_RESULTS = "check_results"
+    REFUNDS = "refunds"
 
 
 ACTIONS = ("approve", "review", "reject")
@@ -133,6 +134,16 @@ CONTRACTS: dict[Stream, Contract] = {
             "positive": Column("flag", required=True),
         },
         key=("transaction_id", "check"),
+    ),
+    Stream.REFUNDS: Contract(
+        {
+            "transaction_id": _ID,
+            "refunded_at": Column("time", required=True),
+            "reason": Column("word", words=("fraud", "other", "unknown")),
+            "amount": Column("money"),
+        },
+        key=("transaction_id", "refunded_at"),
+        dated_by="refunded_at",
     ),
 }
 

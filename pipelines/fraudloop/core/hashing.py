@@ -1,6 +1,8 @@
 """Keyed hashes for personal values, and plain digests for content."""
 
 import json
+from array import array
+from collections.abc import Iterable
 from hashlib import blake2b, sha256
 from hashlib import file_digest as hash_file
 from pathlib import Path
@@ -25,6 +27,10 @@ class KeyedHash:
     def number(self, text: str) -> int:
         """A signed 64-bit integer."""
         return int.from_bytes(self.bytes(text), "little", signed=True)
+
+    def numbers(self, texts: Iterable[str]) -> "array[int]":
+        """As `number`, for many."""
+        return array("q", b"".join(map(self.bytes, texts)))
 
     def text(self, text: str) -> str:
         return self.bytes(text).hex()

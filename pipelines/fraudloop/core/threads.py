@@ -10,12 +10,22 @@ from typing import Any
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _MOST_THREADS = 8
+_IDLE_SECONDS = 3
 
 
 def in_threads(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
     threads = min(os.cpu_count() or 1, _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         yield from results_in_order((pool.submit(function, task) for task in tasks), ahead=threads)
+
+
+def in_processes(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    """In a process that may have no children, such as a Celery worker, joblib runs the tasks one by one."""
+    from joblib import Parallel, delayed, parallel_config
+
+    with parallel_config("loky", idle_worker_timeout=_IDLE_SECONDS):  # or they would hold their memory for minutes
+        pool = Parallel(min(os.cpu_count() or 1, _MOST_THREADS), return_as="generator", batch_size=1)
+    yield from pool(delayed(function)(task) for task in tasks)
 
 
 def results_in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:

@@ -24,13 +24,13 @@ def judge_refresh(
         float(np.average(each, weights=weight))
         for each in (np.abs(change[REJECT]), since_weekly * good, change[REJECT] * good, saved.ruled == REVIEW)
     )
-    intact = (saved.model.patterns, saved.model.rulebook.to_dict()) == (made.patterns, made.rulebook.to_dict())
+    intact = saved.model.daily_parts == made.daily_parts
     return verdict_of(
         [
             Guard(
                 "Reload",
                 outcome_of(hold=not intact),
-                f"The saved patterns and rules are {'intact' if intact else 'damaged'}.",
+                f"The saved patterns, short-term model and rules are {'intact' if intact else 'damaged'}.",
             ),
             Guard(
                 "Expected profit",

@@ -8,13 +8,13 @@ import polars as pl
 from fraudloop.core.errors import FraudloopError
 from fraudloop.core.weeks import WEEK, week_of
 from fraudloop.features import OrderEncoder, StoredPast
-from fraudloop.features.definitions.islands import is_link
+from fraudloop.features.definitions.links import walk
 from fraudloop.features.definitions.spec import key_column
 from fraudloop.graph.starts import Start
-from fraudloop.labels import explain_labels, first_reports, label_payments, unlabel_before
+from fraudloop.labels import explain_labels, first_reports, label_payments, late_start_of, unlabel_before
+from fraudloop.store.snapshot import Snapshot
 
 MOST_PAYMENTS = 2_000
-_FEW_ORDERS = 50  # more than islands allow, since this spans the whole history and a young ring has few reports
 _ID = "transaction_id"
 
 
@@ -22,6 +22,7 @@ _ID = "transaction_id"
 class Cluster:
     payments: pd.DataFrame  # labelled payments with `hops`, `why` and their entities' columns, the nearest first
     links: pd.DataFrame  # `transaction_id`, `entity` and its hashed `key`, for each value that several payments share
+    events: pd.DataFrame  # `transaction_id`, `kind`, `amount` and `at` of their disputes and refunds
     hubs: pd.DataFrame  # `entity`, `key` and `orders` of each value that was too common to follow
     truncated: bool
 
@@ -31,39 +32,38 @@ def find_cluster(past: StoredPast, start: Start, hops: int) -> Cluster:
     first = snapshot.require_span()[0]
     orders = pl.concat([past.encoded_orders(week) for week in past.weeks(first, snapshot.as_of)])
     orders = orders.select(_ID, "ms", *map(key_column, past.spec.keys))
-    found = latest = orders.filter(start.selects(OrderEncoder(past.spec, past.keyed))).with_columns(hops=0).collect()
-    if found.is_empty():
+    starts = orders.filter(start.selects(OrderEncoder(past.spec, past.keyed))).collect()
+    if starts.is_empty():
         raise FraudloopError(f"No payment with that {start.column} is stored before {snapshot.as_of:%Y-%m-%d}.")
 
     reports = first_reports(snapshot.disputes)
-    frauds, hubs = pl.Series(reports.transaction_id[reports.fraud_at.notna()].tolist(), dtype=pl.String), []
-    for hop in range(1, hops + 1 if entities else 0):
-        if latest.is_empty() or len(found) > MOST_PAYMENTS:
+    frauds = pl.Series(reports.transaction_id[reports.fraud_at.notna()].tolist(), dtype=pl.String)
+    found, hubs = (
+        starts.with_columns(hops=0),
+        [pl.DataFrame(schema={"entity": pl.String, "key": pl.Int64, "orders": pl.UInt32})],
+    )
+    steps = walk(orders, starts, frauds, entities, MOST_PAYMENTS)
+    for number in range(1, hops + 1):
+        if len(found) > MOST_PAYMENTS or (hop := next(steps, None)) is None:
             break
-        uses = pl.concat(_uses(orders, latest, entity, frauds) for entity in entities).collect()
-        hubs.append(uses.filter(~is_link(_FEW_ORDERS)))
-        links = uses.filter(is_link(_FEW_ORDERS))
-        shares = (pl.col(key_column(each)).is_in(links.filter(entity=each)["key"].implode()) for each in entities)
-        reached = orders.filter(pl.any_horizontal(shares), ~pl.col(_ID).is_in(found[_ID].implode()))
-        latest = reached.with_columns(hops=hop).tail(MOST_PAYMENTS).collect()
-        found = pl.concat([found, latest])
+        found, hubs = pl.concat([found, hop.payments.with_columns(hops=number)]), [*hubs, hop.hubs]
 
     kept = found.sort("hops", -pl.col("ms"), _ID).head(MOST_PAYMENTS)
-    skipped = pl.concat(
-        [pl.DataFrame(schema={"entity": pl.String, "key": pl.Int64, "orders": pl.UInt32}), *hubs], how="diagonal"
-    )
-    skipped = skipped.select("entity", "key", "orders").unique().sort("orders", "key", descending=True)
+    skipped, truncated = pl.concat(hubs).unique().sort("orders", "key", descending=True), len(found) > len(kept)
+    payments = _labelled(past, kept, reports)
     return Cluster(
-        _labelled(past, kept, reports), _links(kept, skipped, entities), skipped.to_pandas(), len(found) > len(kept)
+        payments, _links(kept, skipped, entities), _events(snapshot, kept[_ID]), skipped.to_pandas(), truncated
     )
 
 
-def _uses(orders: pl.LazyFrame, payments: pl.DataFrame, entity: str, frauds: pl.Series) -> pl.LazyFrame:
-    """For each value of this entity among `payments`, how many `orders` and `frauds` have used it."""
-    key = key_column(entity)
-    using = orders.filter(pl.col(key).is_in(payments[key].drop_nulls().implode()))
-    counts = using.group_by(key=key).agg(orders=pl.len(), frauds=pl.col(_ID).is_in(frauds.implode()).sum())
-    return counts.with_columns(entity=pl.lit(entity))
+def _events(snapshot: Snapshot, ids: pl.Series) -> pd.DataFrame:
+    disputes = pl.from_pandas(snapshot.disputes).select(_ID, pl.col("kind").cast(pl.String), "amount", at="reported_at")
+    refunds = snapshot.refunds.filter(pl.col("reason").ne_missing("fraud"))  # the others are among the disputes
+    events = pl.concat(
+        [disputes, refunds.select(_ID, kind=pl.lit("refund"), amount="amount", at="refunded_at")],
+        how="vertical_relaxed",
+    )
+    return events.filter(pl.col(_ID).is_in(ids.implode())).sort("at", _ID).to_pandas()
 
 
 def _links(payments: pl.DataFrame, hubs: pl.DataFrame, entities: tuple[str, ...]) -> pd.DataFrame:
@@ -79,7 +79,9 @@ def _labelled(past: StoredPast, found: pl.DataFrame, reports: pd.DataFrame) -> p
     payments = pd.concat(
         [snapshot.payments(week, week + WEEK, columns, found[_ID]) for week in weeks], ignore_index=True
     )
-    labelled = unlabel_before(label_payments(payments, reports, snapshot.as_of, past.timing), None)
+    labelled = unlabel_before(
+        label_payments(payments, reports, snapshot.as_of, past.timing), late_start_of(snapshot, reports)
+    )
     labelled = labelled.assign(why=explain_labels(labelled, past.timing))
     return labelled.merge(found.select(_ID, "hops").to_pandas(), on=_ID).sort_values(
         ["hops", "occurred_at"], ignore_index=True

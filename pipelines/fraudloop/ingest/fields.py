@@ -58,6 +58,8 @@ def fields_of(stream: Stream, features: Features, *, orders_only: bool = False) 
     if stream is Stream.DISPUTES:
         kind = replace(contract["kind"], words=(*contract["kind"].words, UPDATE))
         return contract | {"kind": kind, "currency": _TEXT} | _TIME_AIDS | _REASON_AIDS
+    if stream is Stream.REFUNDS:
+        return contract | {"currency": _TEXT} | _TIME_AIDS
     if stream is not Stream.TRANSACTIONS:
         return contract | _TIME_AIDS
     fields, more = order_fields(features), _ORDER_AIDS

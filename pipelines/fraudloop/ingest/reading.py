@@ -42,7 +42,16 @@ from fraudloop.store.schema import TIME
 log = logging.getLogger(__name__)
 
 # Each is needed to read what follows it.
-_FIRST = ("currency", CONVERTED_CURRENCY, TIMEZONE, "occurred_at", "reported_at", CONVERTED_AMOUNT, "amount")
+_FIRST = (
+    "currency",
+    CONVERTED_CURRENCY,
+    TIMEZONE,
+    "occurred_at",
+    "reported_at",
+    "refunded_at",
+    CONVERTED_AMOUNT,
+    "amount",
+)
 _SPENT = {TIMEZONE, CONVERTED_AMOUNT, CONVERTED_CURRENCY}
 _IS_NEGATIVE = (
     f"is negative. Map the column that tells refunds and chargebacks from sales to {RECORD_TYPE}. "

@@ -24,7 +24,7 @@ def split(parsed: ParsedFile, mapping: Mapping, history: LoadedEvents) -> dict[S
         parts[Stream.DISPUTES] = with_reasons(parts[Stream.DISPUTES], parsed.problems)
     repeating = [stream for stream, part in parts.items() if _has_repeats(part, stream)]
     for stream in repeating:
-        if stream is not Stream.DISPUTES:
+        if stream not in (Stream.DISPUTES, Stream.REFUNDS):
             _report_conflicts(_good(parts[stream], parsed), stream, parsed)
     tables = {stream: _good(part, parsed).drop(ROW) for stream, part in parts.items()}
     return tables | {stream: _merged(tables[stream], stream) for stream in repeating}
@@ -105,13 +105,13 @@ def _report_conflicts(part: pl.DataFrame, stream: Stream, parsed: ParsedFile) ->
 
 
 def _merged(part: pl.DataFrame, stream: Stream) -> pl.DataFrame:
-    """Where undated rows of one dispute differ, the graver reading wins: lost, fraud, the larger amount."""
+    """Where undated rows of one dispute or refund differ, the graver reading wins: lost, fraud, the larger amount."""
     key = _key(part, stream)
     gravest = {
         "status": pl.col("status").max(),
         "reason": pl.col("reason").min(),
         "amount": pl.col("amount").max(),
     }
-    rules = gravest if stream is Stream.DISPUTES else {}
+    rules = gravest if stream in (Stream.DISPUTES, Stream.REFUNDS) else {}
     values = [rules.get(name, pl.col(name).first(ignore_nulls=True)) for name in part.columns if name not in key]
     return part.group_by(key, maintain_order=True).agg(values)

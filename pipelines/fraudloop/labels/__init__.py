@@ -4,7 +4,7 @@ Start at `read_labels`. Its `sample` holds *labelled payments*, whose columns `l
 """
 
 from fraudloop.labels.columns import latest_days, propensities_of, segments_of
-from fraudloop.labels.coverage import LateStart, unlabel_before
+from fraudloop.labels.coverage import LateStart, late_start_of, unlabel_before
 from fraudloop.labels.delay import DelayCurve, estimate_delay
 from fraudloop.labels.explaining import explain_labels
 from fraudloop.labels.extract import Extract, read_extract

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
 from fraudloop.core.arrays import FloatArray
 from fraudloop.core.events import Stream
@@ -50,6 +51,19 @@ def find_late_start(snapshot: Snapshot, payments: pd.DataFrame) -> LateStart | N
         return None
     covers_from = midnight((first - max(np.quantile(delays, _MISSED_SHARE), 0) * DAY).date())
     return LateStart(first, covers_from if first < snapshot.span[1] else None)
+
+
+def late_start_of(snapshot: Snapshot, reports: pd.DataFrame) -> LateStart | None:
+    """For a caller that has not read the labels. Takes `first_reports`."""
+    charged = reports[reports.chargeback_at.notna()]
+    if charged.empty or charged.chargeback_at.min() < snapshot.require_span()[0] + 2 * WEEK:
+        return None
+    ids = pl.Series(charged.transaction_id).cast(pl.String).implode()
+    times = snapshot.transactions(columns=()).filter(
+        pl.col("transaction_id").is_in(ids) | (pl.int_range(pl.len()) == 0)
+    )
+    payments = times.to_pandas().merge(charged, how="left")
+    return find_late_start(snapshot, payments.assign(chargeback=payments.chargeback_at.notna()))
 
 
 def unlabel_before(payments: pd.DataFrame, late_start: LateStart | None) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from fraudloop.labels.sampling import draw_sample
 from fraudloop.labels.states import Timing
 from fraudloop.store.snapshot import Snapshot
 
-_REPORT_COLUMNS = ["transaction_id", "occurred_at", "fraud_at", "chargeback_at", "warning_at"]
+_REPORT_COLUMNS = ["transaction_id", "occurred_at", "fraud_at", "chargeback_at", "warning_at", "refund_at"]
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,8 @@ def recent_rows(
     snapshot: Snapshot, stream: Stream, span: timedelta, columns: Collection[str] | None = None
 ) -> RecentRows:
     """The latest `MOST_ROWS` within `span` of the last payment, or of the last dispute. None reads every column."""
-    rows = _disputes(snapshot, span) if stream is Stream.DISPUTES else _by_payment(snapshot, stream, span, columns)
+    by_their_own_date = {Stream.DISPUTES: _disputes, Stream.REFUNDS: _refunds}.get(stream)
+    rows = by_their_own_date(snapshot, span) if by_their_own_date else _by_payment(snapshot, stream, span, columns)
     rows, required = rows.tail(MOST_ROWS), CONTRACTS[stream].required
     rows = conform(rows, stream, *required).with_columns(pl.selectors.by_dtype(pl.Enum, pl.Categorical).cast(pl.String))
     kept = [each.name for each in rows.drop(_WHEN) if each.name in required or each.null_count() < len(rows)]
@@ -45,6 +46,11 @@ def _disputes(snapshot: Snapshot, span: timedelta) -> pl.DataFrame:
     recent = disputes[disputes.reported_at >= disputes.reported_at.max() - span] if len(disputes) else disputes
     held = [name for name in possible_columns(snapshot, Stream.DISPUTES) if name in recent]
     return pl.from_pandas(recent[held]).with_columns(pl.col("reported_at").alias(_WHEN))
+
+
+def _refunds(snapshot: Snapshot, span: timedelta) -> pl.DataFrame:
+    when = pl.col("refunded_at")
+    return snapshot.refunds.filter(when >= when.max() - span).with_columns(when.alias(_WHEN))
 
 
 def _by_payment(snapshot: Snapshot, stream: Stream, span: timedelta, columns: Collection[str] | None) -> pl.DataFrame:

@@ -24,10 +24,9 @@ class ConditionWriter:
     def words(self, conditions: Conditions) -> str:
         return " and ".join(map(self._in_words, conditions))
 
-    def rule(self, conditions: Conditions) -> str | None:
-        """None where a condition reads something that a rule cannot, such as a card's history."""
-        parts = [self._as_rule(condition) for condition in conditions]
-        return None if None in parts else " and ".join(map(str, parts))
+    def rule_parts(self, conditions: Conditions) -> dict[Condition, str]:
+        """Those that a rule can state. It cannot read a card's history, for example."""
+        return {condition: part for condition in conditions if (part := self._as_rule(condition))}
 
     def _in_words(self, condition: Condition) -> str:
         name = self.spec.names[condition.feature]

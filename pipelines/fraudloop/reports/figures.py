@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import polars as pl
 from scipy.special import expit
 
 from fraudloop.bundle.folder import Bundle
@@ -15,6 +14,7 @@ from fraudloop.core.events import APPROVE, REJECT, REVIEW
 from fraudloop.environment import Inference, trajectories
 from fraudloop.environment.factors import FACTORS
 from fraudloop.labels import LabelledPayments, latest_days, segments_of
+from fraudloop.reports.islands import island_figures
 from fraudloop.scoring import CensoredLabels
 
 _SCORES = expit(np.linspace(-7, 4, 111))
@@ -145,13 +145,9 @@ def policy(fitted: FittedPolicy, labels: LabelledPayments) -> dict[str, Any]:
 def scorer(bundle: Bundle) -> dict[str, Any]:
     model, spec = bundle.model, bundle.model.spec
     importance = list(model.scorer.importance(spec.names).items())[:12]
-    islands = bundle.context.islands.drop("entity", "key").unique("island", maintain_order=True)
-    if spec.entities:
-        islands = islands.filter(pl.col("island.frauds") > 1).sort("island.fraud_money", "island", descending=True)
     return {
         "stages": [{"name": s.name, "segment": s.segment, "trees": s.booster.num_trees()} for s in model.scorer.stages],
         "features": len(spec.names),
         "top_features": [{"name": name, "words": spec.words[name], "gain": gain} for name, gain in importance],
-        "island_count": len(islands),
-        "islands": islands.drop("island").head(8).rename(lambda name: name.removeprefix("island.")).to_dicts(),
+        **island_figures(bundle),
     }

@@ -1,18 +1,15 @@
 """The figures and the drawing of `fraudloop investigate`."""
 
-import math
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
-from fraudloop.features.definitions.spec import label
 from fraudloop.graph import Cluster
+from fraudloop.reports.layout import network, scaled
 
 _DRAWN_PAYMENTS = 300
-_WIDTH, _HEIGHT, _MARGIN = 1_000, 560, 30
-_ROOM_FOR_A_NAME = 90
+_WIDTH, _HEIGHT = 1_000, 560
 _SHOWN = ["transaction_id", "hops", "label", "why", "occurred_at", "amount", "action"]
 
 
@@ -32,6 +29,7 @@ def cluster_figures(cluster: Cluster, *, reveal: bool) -> dict[str, Any]:
     return {
         "payments": payments[_SHOWN].to_dict("records"),
         "entities": sorted(entities, key=lambda each: -len(each["payments"])),
+        "events": cluster.events.to_dict("records"),
         "hubs": [
             {"entity": each.entity, "value": _masked(each.key), "orders": each.orders}
             for each in cluster.hubs.itertuples()
@@ -42,36 +40,18 @@ def cluster_figures(cluster: Cluster, *, reveal: bool) -> dict[str, Any]:
 
 
 def drawing(figures: dict[str, Any]) -> dict[str, Any]:
-    """Places the nearest payments and the entities that they share, and the same payments on a timeline."""
-    payments = {each["transaction_id"]: each for each in figures["payments"][:_DRAWN_PAYMENTS]}
-    graph: Any = nx.Graph()
-    graph.add_nodes_from(payments)
-    for place, entity in enumerate(figures["entities"]):
-        graph.add_edges_from((place, each) for each in entity["payments"] if each in payments)
-    spots = nx.spring_layout(graph, k=2 / len(graph) ** 0.5, iterations=300, seed=0)
-    at = dict(zip(spots, _scaled(np.array(list(spots.values())), (_WIDTH, _HEIGHT)).tolist(), strict=True))
-    entities = [each | {"at": at[place], "name": None} for place, each in enumerate(figures["entities"]) if place in at]
-    for each in entities:  # the most shared come first, and are named where there is room
-        if all(math.dist(each["at"], other["at"]) > _ROOM_FOR_A_NAME for other in entities if other["name"]):
-            each["name"] = label(each["entity"])
-    times = pd.to_datetime([each["occurred_at"] for each in payments.values()])
-    on_timeline = _scaled(np.c_[(times - times.min()).total_seconds()], (_WIDTH,))[:, 0]
-    return {
-        "edges": [(at[one], at[other]) for one, other in graph.edges],
-        "payments": [
-            each | {"at": at[name], "time": x} for (name, each), x in zip(payments.items(), on_timeline, strict=True)
-        ],
-        "entities": entities,
-        "days": [f"{each:%Y-%m-%d}" for each in (times.min(), times.max())],
-    }
+    """Places the nearest payments and the entities that they share, and on a timeline them and their events."""
+    drawn = network(figures["payments"][:_DRAWN_PAYMENTS], figures["entities"], (_WIDTH, _HEIGHT))
+    ids = {each["transaction_id"] for each in drawn["payments"]}
+    events = [dict(each) for each in figures["events"] if each["transaction_id"] in ids]
+    instants = [*(each["occurred_at"] for each in drawn["payments"]), *(each["at"] for each in events)]
+    times = pd.to_datetime(instants, format="ISO8601")
+    for each, x in zip(
+        (*drawn["payments"], *events), scaled(np.c_[(times - times.min()).total_seconds()], (_WIDTH,)), strict=True
+    ):
+        each["time"] = x[0]
+    return drawn | {"events": events, "days": [f"{each:%Y-%m-%d}" for each in (times.min(), times.max())]}
 
 
 def _masked(key: int) -> str:
     return f"#{key % 16**6:06x}"
-
-
-def _scaled(points: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
-    """Each column to fill its side of the drawing."""
-    span = np.ptp(points, axis=0)
-    shares = np.where(span > 0, (points - points.min(axis=0)) / np.maximum(span, 1e-12), 0.5)
-    return np.asarray(_MARGIN + shares * (np.array(size) - 2 * _MARGIN)).round(1)

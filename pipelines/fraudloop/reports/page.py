@@ -6,6 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fraudloop.features.definitions.spec import label
 from fraudloop.reports import wording
+from fraudloop.reports.layout import network
 
 
 def render(template: str, figures: dict[str, Any], **functions: Any) -> str:
@@ -19,4 +20,4 @@ def render_report(summary: dict[str, Any]) -> str:
     """`summary` is the content of `report.json`."""
     from fraudloop.reports import charts  # Matplotlib is slow to import, and only this page needs it
 
-    return render("report", summary, chart=lambda name: charts.chart(getattr(charts, name), summary))
+    return render("report", summary, layout=network, chart=lambda name: charts.chart(getattr(charts, name), summary))

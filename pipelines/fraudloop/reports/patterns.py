@@ -25,10 +25,11 @@ def pattern_figures(pattern: Pattern, data: TrainingData, recent: RecentOrders, 
     propensities, costs = week.propensities(), week.orders.costs(policy.economics, policy.disputes)
     # Before the attack, the same kind of order shows what a rule would cost in good customers.
     before = (payments.occurred_at < pattern.since).to_numpy()
-    good = rows & before & (payments.settled & ~payments.fraud).to_numpy()
+    stated = writer.rule_parts(conditions)
+    good = all_hold(stated, recent.features) & before & (payments.settled & ~payments.fraud).to_numpy()
     weeks_before = max(np.ptp(payments.age_days[before]) if before.any() else 0, 1) / 7
     good_weight = payments.sample_weight[good] / weeks_before
-    when = writer.rule(conditions)
+    when = " and ".join(stated.values()) or None
     rule = {"name": f"{pattern.kind} since {pattern.since}", "when": when, "action": "reject"}
     return {
         "kind": pattern.kind,
@@ -42,6 +43,7 @@ def pattern_figures(pattern: Pattern, data: TrainingData, recent: RecentOrders, 
         "rejected": float(np.average(propensities[REJECT], weights=weight)),
         "reviewed": float(np.average(propensities[REVIEW], weights=weight)),
         "rule": when and f"[[policy.rules]]\n{tomlkit.dumps(rule)}",
+        "rule_is_wider": len(stated) < len(conditions),
         "rule_cost": {
             "good_orders": float(good_weight.sum()),
             "margin": float(good_weight @ payments.amount[good]) * policy.economics.margin_rate,
@@ -61,9 +63,10 @@ def pattern_in_words(figures: dict[str, Any], currency: str | None) -> str:
     )
     if not figures["rule"]:
         return f"{words} No hard rule can state it."
+    wider = " A hard rule can state only part of it." * figures["rule_is_wider"]
     return (
-        f"{words} Before it began, this rule would have turned away {cost['good_orders']:,.0f} good orders a week, "
-        f"with a margin of {cost['margin']:,.0f}{unit}:"
+        f"{words}{wider} Before it began, this rule would have turned away {cost['good_orders']:,.0f} good orders "
+        f"a week, with a margin of {cost['margin']:,.0f}{unit}:"
     )
 
 

@@ -1,35 +1,51 @@
-"""Grows LightGBM trees on the delay likelihood."""
+"""Grows LightGBM trees on a likelihood of our own, once for each fold."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, Self
 
 import lightgbm
 import numpy as np
 
-from fraudloop.core.arrays import FloatArray, Matrix
-from fraudloop.scoring.likelihood import CensoredLabels
+from fraudloop.core.arrays import BoolArray, FloatArray, IntArray, Matrix
 
+FOLDS = 3
 _MOST_ROUNDS, _PATIENCE = 600, 20
 _NIMBLE = {"min_sum_hessian_in_leaf": 0.01, "lambda_l2": 2.0, "feature_fraction": 1.0, "num_leaves": 6}
+_FEATURES_IN_A_TREE = 45
+_BINS, _AMOUNT_BINS = 255, 1_023  # fraud often begins at a sharp limit on the amount, which is the first feature
+
+
+class Likelihood(Protocol):
+    @property
+    def reported(self) -> FloatArray:
+        """1 for each row with a sign of fraud."""
+
+    def __getitem__(self, rows: np.ndarray) -> Self: ...
+
+    def losses(self, log_odds: FloatArray) -> FloatArray: ...
+
+    def slope_and_curvature(self, log_odds: FloatArray) -> tuple[FloatArray, FloatArray]: ...
 
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """What one booster learns from."""
+    """What one stage learns from."""
 
     features: Matrix
     categories: list[int]
     offset: FloatArray  # the log-odds that it starts from
-    censored: CensoredLabels
+    likelihood: Likelihood
     parameters: dict[str, Any]
+    fold: IntArray
+    judged: BoolArray  # the rows on which, when their fold is held out, the number of trees is chosen
 
 
-# Grows the final booster of a stage for a set number of rounds, for example on a cluster.
-Trainer = Callable[[TrainingSet, int], lightgbm.Booster]
+# For each fold, a booster that never saw it, or None where no number of trees does better there than the offset alone.
+Trainer = Callable[[TrainingSet], list[lightgbm.Booster | None]]
 
 
-def parameters(frauds: int, seed: int, nimble: bool = False) -> dict[str, Any]:
+def parameters(frauds: int, features: int, seed: int, nimble: bool = False) -> dict[str, Any]:
     """Trees grow with the evidence, which is the number of frauds and not the number of rows.
 
     New fraud sits among orders thought safe, whose curvature is tiny. Only `nimble` trees can single it out.
@@ -42,7 +58,9 @@ def parameters(frauds: int, seed: int, nimble: bool = False) -> dict[str, Any]:
         "min_sum_hessian_in_leaf": firmness,
         "lambda_l2": 10 * firmness,
         "max_delta_step": 5.0,  # a Newton step from a tiny probability overshoots
-        "feature_fraction": 0.4,
+        "feature_fraction": float(np.clip(_FEATURES_IN_A_TREE / features, 0.3, 0.7)),
+        "max_bin_by_feature": [_AMOUNT_BINS, *[_BINS] * (features - 1)],
+        "bin_construct_sample_cnt": 25_000,
         "cat_smooth": 30.0,
         "cat_l2": 50.0,
         "seed": seed,
@@ -53,52 +71,38 @@ def parameters(frauds: int, seed: int, nimble: bool = False) -> dict[str, Any]:
     return usual | _NIMBLE if nimble else usual
 
 
-class BoosterTrainer:
-    """Bins a training set's rows once, and grows boosters on subsets of them."""
+def fit_folds(training_set: TrainingSet, folds: Iterable[int] = range(FOLDS)) -> list[lightgbm.Booster | None]:
+    """The local `Trainer`. A fold gives the same booster alone as with the others."""
+    data = lightgbm.Dataset(
+        training_set.features,
+        training_set.likelihood.reported,
+        init_score=training_set.offset,
+        categorical_feature=training_set.categories,
+        params=training_set.parameters,
+        free_raw_data=False,
+    ).construct()
+    can_split = any(data.feature_num_bin(index) > 1 for index in range(data.num_feature()))
+    return [_fit_fold(training_set, data, fold) if can_split else None for fold in folds]
 
-    def __init__(self, training_set: TrainingSet) -> None:
-        self._training_set = training_set
-        self._data = lightgbm.Dataset(
-            training_set.features,
-            training_set.censored.reported,
-            init_score=training_set.offset,
-            categorical_feature=training_set.categories,
-            params={**training_set.parameters, "bin_construct_sample_cnt": 50_000},
-            free_raw_data=False,
-        ).construct()
 
-    @property
-    def can_split(self) -> bool:
-        return any(self._data.feature_num_bin(index) > 1 for index in range(self._data.num_feature()))
+def _fit_fold(training_set: TrainingSet, data: lightgbm.Dataset, fold: int) -> lightgbm.Booster | None:
+    others, held_out = training_set.fold != fold, (training_set.fold == fold) & training_set.judged
+    taught, judged = training_set.likelihood[others], training_set.likelihood[held_out]
+    if not (taught.reported.any() and judged.reported.any()):
+        return None
 
-    def grow(self, rows: np.ndarray, rounds: int) -> lightgbm.Booster:
-        return self._train(rows, rounds)
+    def subset(rows: BoolArray) -> lightgbm.Dataset:
+        return data.subset(np.flatnonzero(rows).astype(np.int32))  # type: ignore[arg-type]
 
-    def best_rounds(self, rows: np.ndarray, later: np.ndarray) -> int:
-        """Early stopping on later rows. 0 if no number of rounds does better there than the offset alone."""
-        censored = self._training_set.censored[later]
-        losses = [censored.losses(self._training_set.offset[later]).sum()]
-
-        def measure(log_odds: FloatArray, _: Any) -> tuple[str, float, bool]:
-            losses.append(censored.losses(log_odds).sum())
-            return "loss", losses[-1], False
-
-        stop = lightgbm.early_stopping(_PATIENCE, verbose=False)
-        self._train(rows, _MOST_ROUNDS, valid_sets=[self._subset(later)], feval=measure, callbacks=[stop])
-        return int(np.argmin(losses))
-
-    def _subset(self, rows: np.ndarray) -> lightgbm.Dataset:
-        return self._data.subset(np.flatnonzero(rows).astype(np.int32))  # type: ignore[arg-type]
-
-    def _train(self, rows: np.ndarray, rounds: int, **options: Any) -> lightgbm.Booster:
-        censored = self._training_set.censored[rows]
-        objective = {
-            "objective": lambda log_odds, _: censored.slope_and_curvature(log_odds),
-            "metric": "none",
-        }
-        return lightgbm.train(
-            self._data.get_params() | self._training_set.parameters | objective,
-            self._subset(rows),
-            rounds,
-            **options,
-        )
+    objective = {"objective": lambda log_odds, _: taught.slope_and_curvature(log_odds), "metric": "none"}
+    booster = lightgbm.train(
+        data.get_params() | training_set.parameters | objective,
+        subset(others),
+        _MOST_ROUNDS,
+        valid_sets=[subset(held_out)],
+        feval=lambda log_odds, _: ("loss", judged.losses(log_odds).sum(), False),
+        callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False)],
+    )
+    return (
+        booster if booster.best_score["valid_0"]["loss"] < judged.losses(training_set.offset[held_out]).sum() else None
+    )

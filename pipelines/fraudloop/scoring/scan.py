@@ -6,6 +6,7 @@ of many slices always looks bad, so it must beat what the same search finds in s
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import xlogy
@@ -23,6 +24,8 @@ _QUIET_WEEKS = 10
 _FALSE_ALARM_RATE = 1 / 200  # for one scan: two are made a day
 _LEAST_EXPECTED = 0.05
 _WORTH_SHEDDING, _NEARLY_ALL = 0.3, 0.95
+
+_Step = tuple[int, int]  # a column, and one of its conditions
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,12 @@ class Scan:
         )
         # A wave that raises all orders alike is no pattern.
         expected *= np.maximum(observed.sum(axis=1) / (expected.sum(axis=1) + 1e-9), 1)[:, None]
-        ratio, conditions = self._search(observed, expected)
+        search = _Search(self._columns, expected)
+        ratio, conditions = search.best(observed)
         if ratio < _LEAST_RATIO:
             return None
         unit = np.array([each.unit for each in labels])
-        quiet = [self._search(unit * self._rng.poisson(expected / unit), expected)[0] for _ in range(_QUIET_WEEKS)]
+        quiet = [search.best(unit * self._rng.poisson(expected / unit))[0] for _ in range(_QUIET_WEEKS)]
         scale = max(float(np.std(quiet, ddof=1)) / gumbel_r.std(), 1.0)
         return (
             conditions if ratio > np.mean(quiet) + scale * (gumbel_r.isf(_FALSE_ALARM_RATE) - gumbel_r.mean()) else None
@@ -70,46 +74,63 @@ class Scan:
                 best, least = column.conditions[left.argmin()], left.min()
         return best
 
-    def _search(self, observed: FloatArray, expected: FloatArray) -> tuple[float, Conditions]:
-        rows = np.flatnonzero(expected.any(axis=0) | observed.any(axis=0))
-        totals = np.vstack([observed, expected])
-        starts = sorted(self._steps(totals, rows), reverse=True)[:_STARTS]
-        ratio, box = max((self._climb(totals, rows, [step[1:]]) for step in starts), default=(0.0, []))
+
+class _Search:
+    """Quiet weeks have the same expected counts, and try many of the same boxes, so those sums are kept."""
+
+    def __init__(self, columns: list[_Column], expected: FloatArray) -> None:
+        self._columns, self._expected = columns, expected
+        self._exposed = np.flatnonzero(expected.any(axis=0))
+        self._expected_in: dict[frozenset[_Step], FloatArray] = {}
+        self._steps = [
+            (place, option) for place, column in enumerate(columns) for option in range(len(column.conditions))
+        ]
+        self._firsts = np.cumsum([0, *(len(column.conditions) for column in columns)])
+
+    def best(self, observed: FloatArray) -> tuple[float, Conditions]:
+        if not self._steps:
+            return 0.0, ()
+        ratios = self._ratios(observed, [])[1:]
+        tops = [first + int(ratios[first:end].argmax()) for first, end in pairwise(self._firsts)]
+        starts = sorted(tops, key=lambda each: -ratios[each])[:_STARTS]
+        ratio, box = max(self._climb(observed, [self._steps[each]]) for each in starts)
         return ratio, tuple(self._columns[column].conditions[option] for column, option in box)
 
-    def _climb(
-        self, totals: FloatArray, rows: np.ndarray, box: list[tuple[int, int]]
-    ) -> tuple[float, list[tuple[int, int]]]:
+    def _climb(self, observed: FloatArray, box: list[_Step]) -> tuple[float, list[_Step]]:
         """Adds, replaces or drops one condition at a time, for as long as that helps."""
         best = -np.inf
         while True:
             parts = [box[:place] + box[place + 1 :] for place in range(len(box))] if len(box) > 1 else []
             moves = []
             for kept in [box] * (len(box) < _MOST_CONDITIONS) + parts:
-                inside = rows
-                for column, option in kept:
-                    inside = inside[self._columns[column].members[option][self._columns[column].bins[inside]]]
-                added, *step = max(self._steps(totals, inside))
-                moves.append((float(_ratio(totals[:, inside].sum(axis=1))) - _COST_OF_A_CONDITION * len(kept), kept))
-                moves.append((added - _COST_OF_A_CONDITION * (len(kept) + 1), [*kept, (int(step[0]), int(step[1]))]))
+                ratios = self._ratios(observed, kept) - _COST_OF_A_CONDITION * len(kept)
+                added = int(ratios[1:].argmax())
+                moves += [(ratios[0], kept), (ratios[1 + added] - _COST_OF_A_CONDITION, [*kept, self._steps[added]])]
             if (move := max(moves))[0] <= best + 1e-9:
                 return best + _COST_OF_A_CONDITION, box
             best, box = move
 
-    def _steps(self, totals: FloatArray, rows: np.ndarray) -> list[tuple[float, int, int]]:
-        """For each column, the log-likelihood ratio of its best further condition, and which that is."""
-        steps, weights = [], totals[:, rows]
-        for place, column in enumerate(self._columns):
+    def _ratios(self, observed: FloatArray, box: list[_Step]) -> FloatArray:
+        """The log-likelihood ratio of the box itself, and then with each further condition."""
+        if (key := frozenset(box)) not in self._expected_in:
+            self._expected_in[key] = self._sums(self._expected, self._exposed, box)
+        return _ratio(self._sums(observed, np.flatnonzero(observed.any(axis=0)), box), self._expected_in[key])
+
+    def _sums(self, counts: FloatArray, rows: np.ndarray, box: list[_Step]) -> FloatArray:
+        for place, option in box:
+            rows = rows[self._columns[place].members[option][self._columns[place].bins[rows]]]
+        weights = counts[:, rows]
+        sums = [weights.sum(axis=1, keepdims=True)]
+        for column in self._columns:
             bins = column.bins[rows]
-            by_bin = np.array([np.bincount(bins, each, column.members.shape[1]) for each in weights])
-            ratios = _ratio(by_bin @ column.members.T)
-            steps.append((float(ratios.max()), place, int(ratios.argmax())))
-        return steps
+            sums.append(
+                np.array([np.bincount(bins, each, column.members.shape[1]) for each in weights]) @ column.members.T
+            )
+        return np.hstack(sums)
 
 
-def _ratio(totals: FloatArray) -> FloatArray:
-    """The Poisson log-likelihood ratio of an excess, summed over the kinds. The observed counts come first."""
-    observed, expected = np.split(totals, 2)
+def _ratio(observed: FloatArray, expected: FloatArray) -> FloatArray:
+    """The Poisson log-likelihood ratio of an excess, summed over the kinds."""
     expected = expected + _LEAST_EXPECTED
     observed = np.maximum(observed, expected)
     return np.asarray((xlogy(observed, observed / expected) - observed + expected).sum(axis=0))

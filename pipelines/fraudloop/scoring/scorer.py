@@ -1,6 +1,7 @@
 """The trained scorer: boosted stages whose log-odds add up, then one calibration."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -21,6 +22,15 @@ class Stage:
     name: str
     booster: lightgbm.Booster
     segment: str | None = None  # applies to this segment alone
+    weight: float = 1.0  # of each tree
+
+    @classmethod
+    def averaging(cls, name: str, boosters: Sequence[lightgbm.Booster], segment: str | None = None) -> "Stage":
+        """Their trees join one model, since at checkout a call to LightGBM costs more than its trees do."""
+        parts = [booster.model_to_string().partition("end of trees")[0].partition("Tree=0\n") for booster in boosters]
+        header = re.sub(r"tree_sizes=.*\n", "", parts[0][0])  # without them, the trees are read one after another
+        trees = "".join(first + rest for _, first, rest in parts)
+        return cls(name, lightgbm.Booster(model_str=f"{header}{trees}end of trees\n"), segment, 1 / len(boosters))
 
     def inputs(self, features: Matrix, log_odds: FloatArray) -> Matrix:
         if self.booster.num_feature() == features.shape[1]:
@@ -29,7 +39,12 @@ class Stage:
 
     def correction(self, features: Matrix, log_odds: FloatArray) -> FloatArray:
         threads = 1 if len(features) < _FEW_ROWS else 0
-        return np.asarray(self.booster.predict(self.inputs(features, log_odds), raw_score=True, num_threads=threads))
+        raw = self.booster.predict(self.inputs(features, log_odds), raw_score=True, num_threads=threads)
+        return np.multiply(raw, self.weight)
+
+    def contributions(self, features: Matrix, log_odds: FloatArray) -> FloatArray:
+        """SHAP values: a column for each input, and one for the mean."""
+        return np.multiply(self.booster.predict(self.inputs(features, log_odds), pred_contrib=True), self.weight)
 
 
 @dataclass(frozen=True)
@@ -68,9 +83,7 @@ class Scorer:
         log_odds, total = np.full(len(features), self.base_log_odds), np.zeros(features.shape)
         for stage in self.stages:
             if (rows := _rows_of(stage, segments)) is not None:
-                parts = np.asarray(
-                    stage.booster.predict(stage.inputs(features[rows], log_odds[rows]), pred_contrib=True)
-                )
+                parts = stage.contributions(features[rows], log_odds[rows])
                 total[rows] += parts[:, : features.shape[1]]
                 log_odds[rows] += parts.sum(axis=1)
         return total
@@ -93,7 +106,7 @@ class Scorer:
             (folder / f"stage-{index}.txt").write_text(stage.booster.model_to_string())
         summary = {
             "base_log_odds": self.base_log_odds,
-            "stages": [{"name": stage.name, "segment": stage.segment} for stage in self.stages],
+            "stages": [{"name": stage.name, "segment": stage.segment, "weight": stage.weight} for stage in self.stages],
             "calibration": asdict(self.calibration),
         }
         (folder / "scorer.json").write_text(json.dumps(summary, indent=1))

@@ -1,10 +1,11 @@
 """Trains the scorer: a long-term model, a model for each large segment, a short-term model, a calibration.
 
 Every stage is cross-fitted by week, so the next stage, the calibration and the g-functions all get
-scores from trees that never saw the row's label.
+scores from trees that never saw the row's label. What ships is the mean of a stage's fold models.
 """
 
 import logging
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,17 +14,16 @@ import pandas as pd
 from fraudloop.config import Training
 from fraudloop.core.arrays import BoolArray, FloatArray, Matrix
 from fraudloop.labels import segments_of
-from fraudloop.scoring.boosting import BoosterTrainer, Trainer, TrainingSet, parameters
+from fraudloop.scoring.boosting import FOLDS, Trainer, TrainingSet, fit_folds, parameters
 from fraudloop.scoring.likelihood import CensoredLabels, fit_log_odds
 from fraudloop.scoring.scorer import Calibration, Scorer, Stage
 
 log = logging.getLogger(__name__)
 
 _SHORT_TERM = "short-term"
-_FOLDS = 3
 _FEWEST_FRAUDS = 15
 _FRAUDS_FOR_A_SEGMENT_MODEL = 300
-_LATER_SHARE = 0.2  # of the evidence, held out for early stopping
+_CLEAR_GAIN = 4  # in log-likelihood. Each fold stops where its held-out rows look best, which flatters a little
 _SHORT_TERM_DAYS = 42  # counted back from the latest order that can have been reported
 _CALIBRATION_HALF_LIFE_DAYS = 28
 _LEGITIMATE_ROWS = (40_000, 15, 150_000)  # at least, for each fraud, at most
@@ -45,15 +45,20 @@ def fit_scorer(
     categories: list[int],
     seed: int,
     short_term: bool = True,
-    trainer: Trainer | None = None,
+    unused: Collection[int] = (),
+    by_segment: Mapping[str, Collection[int]] | None = None,
+    trainer: Trainer = fit_folds,
 ) -> FittedScorer:
-    """`payments` are in time order, with `age_days`, `draw`, any `segment`, and what `CensoredLabels.of` reads."""
-    fit = _StagedTraining(features, payments, categories, seed, trainer)
+    """`payments` are in time order, with `age_days`, `draw`, any `segment`, and what `CensoredLabels.of` reads.
+
+    No stage reads the `unused` features. A segment in `by_segment` gets a model however small it is, on those alone.
+    """
+    fit, by_segment = _StagedTraining(features, payments, categories, seed, unused, trainer), by_segment or {}
     everyone = np.ones(len(payments), dtype=bool)
     fit.add_stage("long-term", everyone)
     if fit.stages:
-        for segment in fit.large_segments():
-            fit.add_stage("segment", fit.segments == segment, segment)
+        for segment in sorted({*fit.large_segments(), *by_segment}):
+            fit.add_stage("segment", fit.segments == segment, segment, by_segment.get(segment))
         if short_term and not (recent := fit.days_back < _SHORT_TERM_DAYS).all():
             fit.add_stage(_SHORT_TERM, recent)
     calibration = fit.calibration()
@@ -68,8 +73,10 @@ class _StagedTraining:
         payments: pd.DataFrame,
         categories: list[int],
         seed: int,
-        trainer: Trainer | None,
+        unused: Collection[int],
+        trainer: Trainer,
     ) -> None:
+        self._unused = unused
         self._features, self._categories, self._seed, self._trainer = features, categories, seed, trainer
         self._censored = CensoredLabels.of(payments)
         self._labelled = (self._censored.weight > 0) & (self._censored.exposure + self._censored.reported > 0)
@@ -78,7 +85,7 @@ class _StagedTraining:
         age = payments.age_days.to_numpy()
         self.days_back = age - age[self._labelled].min(initial=age.max())
         # Whole weeks are held out together, since a ring's orders in one week give each other away.
-        self._fold = (age // (7 if age.max() - age.min() > 42 else 1)).astype(int) % _FOLDS
+        self._fold = (age // (7 if age.max() - age.min() > 42 else 1)).astype(int) % FOLDS
         self.segments = segments_of(payments)
         self.base_log_odds = self._censored.base_log_odds()
         self.log_odds = np.full(len(payments), self.base_log_odds)
@@ -88,40 +95,37 @@ class _StagedTraining:
         frauds = pd.Series(self._censored.reported).groupby(self.segments).sum().drop("", errors="ignore")
         return list(frauds.index[frauds >= _FRAUDS_FOR_A_SEGMENT_MODEL]) if len(frauds) > 1 else []
 
-    def add_stage(self, name: str, among: BoolArray, segment: str | None = None) -> None:
+    def add_stage(
+        self, name: str, among: BoolArray, segment: str | None = None, only: Collection[int] | None = None
+    ) -> None:
         """Keeps the stage only if it improves on the stages before it, on rows that it did not see."""
         rows, censored = self._down_sampled(among & self._labelled)
         if (frauds := int(censored.reported.sum())) < _FEWEST_FRAUDS:
             return
-        training_set = TrainingSet(
-            self._inputs(rows),
-            self._categories,
-            self.log_odds[rows],
-            censored,
-            parameters(frauds, self._seed, nimble=name == _SHORT_TERM),
+        # No model can foresee a new kind of fraud. Judged on its weeks, the long-term ones would stop too early.
+        older = self.days_back[rows] >= _SHORT_TERM_DAYS
+        judged = (
+            older
+            if 2 * censored.reported[older].sum() >= max(frauds, 10 * _FEWEST_FRAUDS)
+            else np.ones(len(rows), bool)
         )
-        boosting = BoosterTrainer(training_set)
-        seen = np.cumsum(censored.reported)
-        later = seen > (1 - _LATER_SHARE) * frauds
-        if not boosting.can_split or not (rounds := boosting.best_rounds(~later, later)):
-            return
+        inputs, offset = self._inputs(rows, only), self.log_odds[rows]
+        options = parameters(frauds, inputs.shape[1], self._seed, nimble=name == _SHORT_TERM)
+        boosters = self._trainer(
+            TrainingSet(inputs, self._categories, offset, censored, options, self._fold[rows], judged)
+        )
 
         corrected = self.log_odds.copy()
-        for fold in range(_FOLDS):
-            others = self._fold[rows] != fold
-            if censored.reported[others].any():
-                stage = Stage(name, boosting.grow(others, rounds))
+        for fold, booster in enumerate(boosters):
+            if booster:
                 held_out = np.flatnonzero(among & (self._fold == fold))
-                for part in np.array_split(held_out, len(held_out) // _ROWS_AT_ONCE + 1) if len(held_out) else ():
-                    corrected[part] += stage.correction(self._features[part], self.log_odds[part])
-        if censored.losses(corrected[rows]).sum() >= censored.losses(training_set.offset).sum():
-            return
-        log.info("Trained the %s model: %d trees on %d frauds", segment or name, rounds, frauds)
-        booster = (
-            self._trainer(training_set, rounds) if self._trainer else boosting.grow(np.ones(len(rows), bool), rounds)
-        )
-        self.stages.append(Stage(name, booster, segment))
-        self.log_odds = corrected
+                for part in np.array_split(held_out, len(held_out) // _ROWS_AT_ONCE + 1):
+                    corrected[part] += Stage(name, booster).correction(self._features[part], self.log_odds[part])
+        gain = (censored.losses(offset) - censored.losses(corrected[rows]))[judged].sum()
+        if gain > _CLEAR_GAIN * np.median(censored.weight[censored.reported > 0]):
+            self.stages.append(Stage.averaging(name, [each for each in boosters if each], segment))
+            self.log_odds, trees = corrected, self.stages[-1].booster.num_trees()
+            log.info("Trained the %s model: %d trees on %d frauds", segment or name, trees, frauds)
 
     def calibration(self) -> Calibration:
         """Platt scaling, weighted toward recent weeks, with a shrunken shift for each segment."""
@@ -138,8 +142,10 @@ class _StagedTraining:
         below, above = max(1 + below, 0.1), max(1 + above, 0.1)  # the ranking must survive
         return Calibration(self.base_log_odds, below, above, shift, dict(zip(segments, shifts, strict=True)))
 
-    def _inputs(self, rows: np.ndarray) -> Matrix:
+    def _inputs(self, rows: np.ndarray, only: Collection[int] | None) -> Matrix:
+        """A feature that is left out keeps its place, as a constant."""
         features: Matrix = self._features[rows]
+        features[:, [*(self._unused if only is None else set(range(features.shape[1])) - set(only))]] = 0
         return np.column_stack([features, self.log_odds[rows].astype(np.float32)]) if self.stages else features
 
     def _down_sampled(self, eligible: BoolArray) -> tuple[np.ndarray, CensoredLabels]:

@@ -14,10 +14,12 @@ def as_attack(checkouts: pd.DataFrame, scenario: Scenario, rng: np.random.Genera
     """Turns honest checkouts into the scenario's attack. Its aged accounts hide it from the scorer."""
     count, kind = len(checkouts), scenario.attack
     category, items, amount = _LOOKS[scenario.attack_look % len(_LOOKS)]
-    identity = checkouts.stranger + 2 * scenario.orders_per_week  # unused, and as long as any guest's
+    identity = checkouts.stranger + 2 * scenario.orders_per_week  # no customer or guest has it
     attack = checkouts.assign(
         **dict.fromkeys(("account", "card", "device", "address"), identity),
         scheme=kind,
+        # Its emails must look like those of old customers, or their length would give it away.
+        email_number=checkouts.customer if kind != GOOD_BURST else identity,
         account_age_days=rng.uniform(200, 900, count),
         category=CATEGORIES.index(category),
         items=items + rng.poisson(1, count),

@@ -17,6 +17,7 @@ from fraudloop.simulation.takeover import rule_decisions
 USUAL_RATE = 0.01  # the chargeback rate at which the bank and the reviewers behave as usual
 OTHER_CHARGEBACKS = 0.001  # among legitimate settled payments
 _LONGEST_USUAL_DELAY_DAYS, _LONGEST_DELAY_DAYS = 83.9, 180
+_WARNED = {"slow": 0.3, "prompt": 0.5, "none": 0.0}  # of frauds
 
 
 @dataclass(frozen=True)
@@ -96,10 +97,10 @@ def _disputes(
     count = len(orders)
     delay = np.minimum(1 + rng.gamma(2.0, 12.0, count), _LONGEST_USUAL_DELAY_DAYS)
     charged = settled & (fraud | (rng.random(count) < OTHER_CHARGEBACKS))
-    warned = settled & fraud & (rng.random(count) < (0.5 if scenario.prompt_warnings else 0.3))
+    warned = settled & fraud & (rng.random(count) < _WARNED[scenario.warnings])
     late = rng.triangular(_LONGEST_USUAL_DELAY_DAYS, _LONGEST_USUAL_DELAY_DAYS, _LONGEST_DELAY_DAYS, count)
     delay = np.where(rng.random(count) < scenario.late_dispute_share, late, delay)
-    warning_delay = np.minimum(rng.gamma(2.0, 2.0, count), delay) if scenario.prompt_warnings else delay / 2
+    warning_delay = np.minimum(rng.gamma(2.0, 2.0, count), delay) if scenario.warnings == "prompt" else delay / 2
 
     def reports(rows: np.ndarray, kind: str, days: np.ndarray) -> pd.DataFrame:
         later = pd.to_timedelta((days[rows] * 86_400).astype(int), unit="s")

@@ -26,7 +26,8 @@ def order_form(orders: pd.DataFrame) -> pd.DataFrame:
     """The columns that a shop would export."""
     account, address, network = orders.account, orders.address, orders.network
     digital = orders.category >= FIRST_DIGITAL
-    handle = _pick(_NAMES, account) + "." + _pick(_NAMES, account // 14) + account.astype(str)
+    number = orders.email_number.fillna(account).astype(int) if "email_number" in orders else account
+    handle = _pick(_NAMES, account) + "." + _pick(_NAMES, account // 14) + number.astype(str)
     handle = handle.mask(orders.scrambled_email, "xq" + (account * 7_919 % 99_999_989).astype(str))
     domain = _pick(_DOMAINS, account // 7).mask(orders.disposable_email, _pick(_DISPOSABLE, account))
     # An exchange that starts with 0 or 1 does not exist.

@@ -27,7 +27,7 @@ class Scenario:
     attack_week: int = 0
     attack_share: float = 0.015  # of orders
     attack_look: int = 0  # which goods it buys
-    prompt_warnings: bool = False  # issuers warn of half of all frauds, after about four days
+    warnings: Literal["slow", "prompt", "none"] = "slow"  # prompt ones come for half of frauds, after about four days
 
     def week_start(self, week: int) -> datetime:
         return self.start + week * WEEK

@@ -84,6 +84,7 @@ class Shoppers:
         network = np.where(guest | sometimes(0.25), rng.integers(_NETWORKS, size=count), self._network[customer])
         return pd.DataFrame(
             {
+                "customer": customer,
                 "stranger": stranger,
                 "account": account,
                 "card": np.where(sometimes(0.05), stranger, account),

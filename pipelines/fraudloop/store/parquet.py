@@ -11,7 +11,13 @@ from fraudloop.store.files import Files
 from fraudloop.store.tables import EventFileRow
 
 _ID = "transaction_id"
-_COMPACT = {"compression": "zstd", "compression_level": 1, "write_statistics": False}
+_COMPACT = {
+    "compression": "zstd",
+    "compression_level": 1,
+    "write_statistics": False,
+    "dictionary_pagesize_limit": 2**26,
+}
+_LARGEST_GROUP = 8_000_000
 
 
 def scan(path: Path) -> pl.LazyFrame:
@@ -19,14 +25,24 @@ def scan(path: Path) -> pl.LazyFrame:
     return pl.scan_parquet(path, glob=False, hive_partitioning=False)
 
 
-def write_parts(parts: Iterable[pl.DataFrame], path: Path) -> None:
-    """One file from one part or more, of which only one is in memory at a time. The same parts give the same bytes."""
+def write_parts(parts: Iterable[pl.DataFrame], path: Path, ascending: Sequence[str] = ()) -> None:
+    """One file from one part or more, of which only one is in memory at a time. The same parts give the same bytes.
+
+    The `ascending` columns are stored as differences. In the others a hash that repeats in a part is stored once.
+    """
     with ExitStack() as stack:
         writer = None
         for part in parts:
             table = part.rechunk().to_arrow()
-            writer = writer or stack.enter_context(ParquetWriter(path, table.schema, **_COMPACT))
-            writer.write_table(table)
+            if writer is None:
+                deltas = {
+                    name: "DELTA_BYTE_ARRAY" if part.schema[name] == pl.String else "DELTA_BINARY_PACKED"
+                    for name in ascending
+                }
+                repeating = [name for name in part.columns if name not in deltas]
+                opened = ParquetWriter(path, table.schema, use_dictionary=repeating, column_encoding=deltas, **_COMPACT)
+                writer = stack.enter_context(opened)
+            writer.write_table(table, row_group_size=_LARGEST_GROUP)
 
 
 def scan_ids(files: Files, rows: Sequence[EventFileRow]) -> pl.LazyFrame:

@@ -12,6 +12,7 @@ from fraudloop.core.events import CONTRACTS, Stream
 from fraudloop.core.weeks import WEEK
 from fraudloop.store import Store
 from fraudloop.store.changes import Changes
+from fraudloop.store.files import Files
 from fraudloop.store.parquet import scan
 from fraudloop.store.schema import conform, in_time_order
 from fraudloop.store.tables import EventFileRow
@@ -82,10 +83,8 @@ class Snapshot:
         columns: Collection[str] | None = None,
     ) -> pl.DataFrame:
         """Orders from `start` to `end`, by time and then id. A column that no file holds is absent."""
-        when = pl.col("occurred_at")
-        events = self._read(Stream.TRANSACTIONS, start, end, columns).drop(BATCH)
-        events = events.filter(when < min(end or self.as_of, self.as_of), when >= start if start else True)
-        return in_time_order(events)
+        rows = self.files(Stream.TRANSACTIONS, start, end)
+        return read_transactions(self.store.files, rows, start, min(end or self.as_of, self.as_of), columns)
 
     def payments(
         self,
@@ -116,8 +115,20 @@ class Snapshot:
 
     @cached_property
     def disputes(self) -> pd.DataFrame:
-        """One row for each dispute: dated by its first report, in the state of its latest update."""
-        return to_pandas(disputes_as_of(self._read(Stream.DISPUTES), self.as_of))
+        """One row for each dispute: dated by its first report, in the state of its latest update.
+
+        A refund for fraud is one too, of the kind `fraud_refund`.
+        """
+        for_fraud = self.refunds.filter(reason="fraud").rename({"refunded_at": "reported_at"})
+        for_fraud = conform(for_fraud.with_columns(kind=pl.lit("fraud_refund")), Stream.DISPUTES)
+        return to_pandas(
+            disputes_as_of(pl.concat([self._read(Stream.DISPUTES), for_fraud], how="diagonal_relaxed"), self.as_of)
+        )
+
+    @cached_property
+    def refunds(self) -> pl.DataFrame:
+        rows = conform(self._read(Stream.REFUNDS), Stream.REFUNDS, *CONTRACTS[Stream.REFUNDS].columns)
+        return rows.filter(pl.col("refunded_at") < self.as_of).drop(BATCH).sort("refunded_at", _ID)
 
     def check_results(self, start: datetime | None = None, end: datetime | None = None) -> pd.DataFrame:
         """Results of paid checks. They carry no date, so join them to `payments` before use."""
@@ -148,6 +159,13 @@ class Snapshot:
         columns: Collection[str] | None = None,
     ) -> pl.DataFrame:
         return latest_versions(self.store.files, stream, self.files(stream, start, end), columns)
+
+
+def read_transactions(
+    files: Files, rows: list[EventFileRow], start: datetime | None, end: datetime, columns: Collection[str] | None
+) -> pl.DataFrame:
+    events, when = latest_versions(files, Stream.TRANSACTIONS, rows, columns).drop(BATCH), pl.col("occurred_at")
+    return in_time_order(events.filter(when < end, when >= start if start else True))
 
 
 def to_pandas(events: pl.DataFrame) -> pd.DataFrame:

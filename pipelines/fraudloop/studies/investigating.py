@@ -7,8 +7,7 @@ from typing import Any
 from fraudloop.core.errors import FraudloopError
 from fraudloop.core.hashing import KeyedHash
 from fraudloop.core.jsonable import to_json
-from fraudloop.features import FeatureSpec, StoredPast
-from fraudloop.features.offline.stored import MEMORY
+from fraudloop.features import StoredPast
 from fraudloop.graph import Start, find_cluster
 from fraudloop.ingest.currency import stored_currency
 from fraudloop.reports.investigation import cluster_figures, drawing
@@ -20,9 +19,9 @@ from fraudloop.store.snapshot import Snapshot
 def investigate(snapshot: Snapshot, start: Start, hops: int, *, out: Path | None, reveal: bool) -> dict[str, Any]:
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise FraudloopError(f"--out names {out}, but the page is HTML. End its name with .html.")
-    workspace, last = snapshot.store.workspace, snapshot.require_span()[1]
-    spec = FeatureSpec.of(workspace.settings.features, snapshot.transaction_columns(last - MEMORY))
-    cluster = find_cluster(StoredPast(snapshot, spec, KeyedHash(workspace.hash_key())), start, hops)
+    workspace = snapshot.store.workspace
+    snapshot.require_span()
+    cluster = find_cluster(StoredPast.of(snapshot, KeyedHash(workspace.hash_key())), start, hops)
     named = reveal or start.column == "transaction_id"
     about = {
         "start": f"{start.column} {start.value}" if named else f"one {start.column}",

@@ -1,5 +1,7 @@
 """What training reads from a snapshot. Nothing here fits a model."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from importlib.metadata import version
@@ -9,19 +11,24 @@ from fraudloop.config import Settings
 from fraudloop.core.arrays import Matrix
 from fraudloop.core.events import Stream
 from fraudloop.core.hashing import KeyedHash, digest
+from fraudloop.core.threads import Mapper
 from fraudloop.features import FeatureSpec, StoredPast, WeeklyFeatures
 from fraudloop.features.offline.stored import MEMORY
 from fraudloop.labels import LabelledPayments, read_labels
 from fraudloop.store import Store
 from fraudloop.store.snapshot import Snapshot
 from fraudloop.training.engines import open_engine
+from fraudloop.training.search import FeatureChoice, remembered_choice
 
 
 class TrainingData:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.settings: Settings = snapshot.store.workspace.settings
-        self.keyed = KeyedHash(snapshot.store.workspace.hash_key())
+
+    @cached_property
+    def keyed(self) -> KeyedHash:
+        return KeyedHash(self.snapshot.store.workspace.hash_key())
 
     def with_settings(self, procedure: dict[str, Any]) -> "TrainingData":
         workspace = replace(self.snapshot.store.workspace, settings=self.settings.with_procedure(procedure))
@@ -44,10 +51,23 @@ class TrainingData:
         return read_labels(self.snapshot)
 
     @cached_property
+    def choice(self) -> FeatureChoice:
+        return remembered_choice(self._hashed_past)
+
+    @cached_property
     def spec(self) -> FeatureSpec:
-        recent = self.labels.weekly.index[-1].to_pydatetime() - MEMORY
-        spec = FeatureSpec.of(self.settings.features, self.snapshot.transaction_columns(recent))
-        return StoredPast(self.snapshot, spec, self.keyed).with_levels()
+        return replace(self._hashed_past.with_levels(), paired=self.choice.paired)
+
+    @cached_property
+    def _hashed_past(self) -> StoredPast:
+        @contextmanager
+        def workers() -> Iterator[Mapper]:
+            with open_engine(self.settings.engine) as engine:
+                yield engine.python_mapper
+
+        past = StoredPast.of(self.snapshot, self.keyed)
+        past.hash_ahead(self.labels.weekly.index[0].to_pydatetime() - MEMORY, workers)
+        return past
 
     def compute_features(self) -> Matrix:
         """A row for each sampled payment. Each week's rows are cached, since the whole is too large to keep."""

@@ -1,4 +1,4 @@
-"""Where feature work and training run: in this process, or on a Dask cluster."""
+"""Where hashing, feature work and training run: on this machine, or on a Dask cluster."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 from fraudloop.config.settings import Engine
 from fraudloop.core.errors import FraudloopError
-from fraudloop.core.threads import Mapper, in_threads
-from fraudloop.scoring import Trainer
+from fraudloop.core.threads import Mapper, in_processes, in_threads
+from fraudloop.scoring.boosting import Trainer, fit_folds
 
 
 @dataclass(frozen=True)
 class Workers:
-    mapper: Mapper = in_threads
-    trainer: Trainer | None = None
+    mapper: Mapper = in_threads  # for work in native code
+    python_mapper: Mapper = in_processes  # for work that holds the interpreter's lock
+    trainer: Trainer = fit_folds
 
 
 @contextmanager
@@ -27,4 +28,4 @@ def open_engine(engine: Engine) -> Iterator[Workers]:
         raise FraudloopError('engine.kind is "dask". Install fraudloop with its "dask" extra.') from missing
     with connect(engine) as client:
         workers = DaskWorkers(client)
-        yield Workers(workers.map, workers.train)
+        yield Workers(workers.map, workers.map, workers.train)

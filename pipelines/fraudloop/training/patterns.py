@@ -1,4 +1,4 @@
-"""Finds today's emerging patterns, and keeps those that are being blocked and so bring no more labels."""
+"""What a refresh learns: today's emerging patterns, those that are being blocked, and the short-term model."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,13 +12,19 @@ from fraudloop.core.arrays import BoolArray, FloatArray, Matrix, weighted_quanti
 from fraudloop.features import WeeklyFeatures
 from fraudloop.labels import latest_days, segments_of
 from fraudloop.labels.early import EarlyLabel, decline_label, fraud_labels
-from fraudloop.scoring.patterns import Pattern, PatternKind, Term
+from fraudloop.scoring.patterns import Pattern, PatternKind, Term, raised
 from fraudloop.scoring.regions import Conditions, all_hold
 from fraudloop.scoring.scan import Scan
+from fraudloop.scoring.scorer import Stage
+from fraudloop.scoring.short_term import fit_short_term
 from fraudloop.training.data import TrainingData
 
 _SCANNED_DAYS, _VOLUME_DAYS, _LONGEST_LIFE_DAYS = 35, 3, 56
-_OF_EACH_ENTITY = (".orders_1d", ".frauds_10d")  # so that a slice can also be one of shared cards or devices
+_OF_EACH_ENTITY = (
+    ".orders_1d",
+    ".orders_7d",
+    ".frauds_10d",
+)  # so that a slice can also be one of shared cards or devices
 _MOST_PATTERNS = 3  # of each kind in one scan
 _MOST_NARROWINGS = 2
 _FEWEST_SIGNS = 5
@@ -32,13 +38,15 @@ class RecentOrders:
     payments: pd.DataFrame  # labelled payments, in time order
     features: Matrix
     score: FloatArray  # the weekly scorer's, with no pattern
+    labels: list[EarlyLabel]
 
     @classmethod
     def of(cls, data: TrainingData, model: Model) -> "RecentOrders":
         sample = data.labels.sample
         payments = sample[latest_days(sample, _SCANNED_DAYS)].reset_index(drop=True)
         features = WeeklyFeatures(data.snapshot, model.spec, data.keyed).matrix(payments)
-        return cls(payments, features, model.scorer.score(features, segments_of(payments)))
+        score = model.scorer.score(features, segments_of(payments))
+        return cls(payments, features, score, fraud_labels(data.labels, data.snapshot, payments, score))
 
     def share(self, rows: BoolArray, among: BoolArray) -> float:
         weight = self.payments.sample_weight.to_numpy()
@@ -65,6 +73,20 @@ def find_patterns(data: TrainingData, model: Model, recent: RecentOrders) -> tup
     return tuple(filter(None, (_at_volume(pattern, recent.share(rows, lately)) for pattern, rows in patterns)))
 
 
+def refit_short_term(data: TrainingData, model: Model, recent: RecentOrders) -> Stage | None:
+    """On the orders that fit none of the model's patterns, so that no sign counts twice."""
+    return fit_short_term(
+        recent.features,
+        recent.score,
+        recent.labels,
+        raised(np.zeros(len(recent.score)), recent.features, model.pattern_excesses) == 0,
+        recent.payments.age_days.to_numpy().astype(int),
+        categories=model.spec.category_positions,
+        unused=model.spec.shop_wide_positions,
+        seed=data.settings.training.seed,
+    )
+
+
 def _at_volume(pattern: Pattern, share: float) -> Pattern | None:
     """Blocked attempts bring no labels, but they can still be counted. When they stop, the pattern ends."""
     excess = min(1 - pattern.usual_share / max(share, 1e-9), _MOST_EXCESS)
@@ -87,7 +109,7 @@ class _Finder:
         payments = self._recent.payments
         searches: dict[PatternKind, Sequence[EarlyLabel]] = {
             "card testing": [decline_label(payments)],
-            "fraud": fraud_labels(self._data.snapshot, payments, self._recent.score, self._data.labels.fraud_delay),
+            "fraud": self._recent.labels,
         }
         for kind, labels in searches.items():
             among = np.ones(len(payments), dtype=bool)

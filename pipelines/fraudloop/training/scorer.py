@@ -1,6 +1,7 @@
 """All that is learnt from the feature matrix, which is too large to keep: the score, its support and any leaks."""
 
 import json
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from fraudloop.core.arrays import FloatArray, IntArray, Matrix
 from fraudloop.core.costs import erring_twice_as_often
+from fraudloop.core.errors import did_you_mean
 from fraudloop.core.jsonable import to_json
 from fraudloop.labels import segments_of
 from fraudloop.scoring import Scorer, fit_scorer
@@ -16,6 +18,8 @@ from fraudloop.scoring.leaks import Suspect, find_suspects
 from fraudloop.scoring.support import Support, fit_support
 from fraudloop.training.data import TrainingData
 from fraudloop.training.engines import open_engine
+
+log = logging.getLogger(__name__)
 
 _PROBE_ROWS = 1_500  # of frauds, and as many others
 _HISTORY_PREFERENCE = 0.8  # hand-written rules mostly read the order itself
@@ -64,7 +68,15 @@ def train_scorer(data: TrainingData) -> TrainedScorer:
     features, sample, spec = data.compute_features(), data.labels.sample, data.spec
     seed, categories, policy = data.settings.training.seed, spec.category_positions, data.settings.policy
     with open_engine(data.settings.engine) as engine:
-        fitted = fit_scorer(features, sample, categories=categories, seed=seed, trainer=engine.trainer)
+        fitted = fit_scorer(
+            features,
+            sample,
+            categories=categories,
+            seed=seed,
+            unused=spec.shop_wide_positions if data.choice.skips_shop_wide else (),
+            by_segment=_by_segment(data),
+            trainer=engine.trainer,
+        )
     own = [*range(len(spec.own_words)), *categories]
     # A shared key's history, such as a channel's orders this week, would stand in for the key and then drift.
     preference = np.array([_HISTORY_PREFERENCE * (name.partition(".")[0] not in spec.shared) for name in spec.names])
@@ -88,6 +100,15 @@ def train_scorer(data: TrainingData) -> TrainedScorer:
         find_suspects(features, columns, sample),
         _probe(fitted.scorer, features, sample),
     )
+
+
+def _by_segment(data: TrainingData) -> dict[str, list[int]]:
+    named, segments = data.settings.features.by_segment, data.labels.sample.segment.dropna().unique().tolist()
+    for name in named.keys() - segments:
+        log.warning(
+            'features.by_segment names "%s", but no order has that segment.%s', name, did_you_mean(name, segments)
+        )
+    return {name: data.spec.positions_from(columns) for name, columns in named.items()}
 
 
 def _probe(scorer: Scorer, features: Matrix, sample: pd.DataFrame) -> Probe:

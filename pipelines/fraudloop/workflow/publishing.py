@@ -56,7 +56,7 @@ def publish_refresh(store: Store, candidate: CandidateRow) -> None:
     publish_champion(store)
     with store.catalogue.lock("publish"):
         _finish_pending(store)
-        if not candidate.refreshes or why_not_automatic(store, candidate):
+        if why_not_automatic(store, candidate):
             return
         _carry_out(store, Change(candidate.bundle_id, _REFRESH, "fraudloop", "A daily refresh passed every guard."))
     _tell_registry(store)

@@ -22,7 +22,6 @@ from fraudloop.gate.judging import judge_candidate
 from fraudloop.ingest.currency import stored_currency
 from fraudloop.quality import run_checks
 from fraudloop.quality.alerts import alert_findings
-from fraudloop.registry import Registry
 from fraudloop.reports.page import render_report
 from fraudloop.reports.summary import summarize
 from fraudloop.store import Store
@@ -31,6 +30,7 @@ from fraudloop.store.snapshot import Snapshot
 from fraudloop.store.tables import CandidateRow
 from fraudloop.training.data import TrainingData
 from fraudloop.training.run import TrainingRun, load_or_train_scorer, train
+from fraudloop.workflow.candidates import add_candidate, report_folder, write_report
 from fraudloop.workflow.cascades import plan_from_log
 from fraudloop.workflow.inputs import RunInputs, record_inputs
 
@@ -100,39 +100,28 @@ class WeeklyRun:
             record_first_seen(self.store, self.inputs.rulebook, self.as_of)
             judgement = judge_candidate(self.train(), bundle, self.inputs.tolerated_loss, self.inputs.waived)
             stored = to_json(summarize(self.train(), bundle, judgement, self.require_valid_data())).encode()
-            files.write(report_name(bundle_id, "html"), render_report(json.loads(stored)).encode())
-            files.write(report_name(bundle_id, "json"), stored)
+            write_report(self.store, json.loads(stored), render_report(json.loads(stored)))
         return dict(json.loads(stored))
 
     def register(self) -> CandidateRow:
+        from fraudloop.registry import Registry  # MLflow takes seconds to import, and no other step needs it
+
         bundle, catalogue = self.make_bundle(), self.store.catalogue
         manifest, summary = bundle.manifest, self.evaluate(bundle)
         if known := catalogue.candidate(manifest.id):
             return known
         registry = Registry(self.store.workspace)
-        report = self.store.files.fetch_folder(f"reports/{manifest.id}")
-        number = registry.register(bundle, self.infer_environment(), summary, report)
+        number = registry.register(bundle, self.infer_environment(), summary, report_folder(self.store, manifest.id))
         if all(earlier.as_of <= self.as_of for earlier in catalogue.candidates()):  # a backfill challenges nobody
             registry.set_alias("challenger", number)
         brief = {
             "recipe": self.data.procedure,
-            "verdict": summary["verdict"]["decision"],
             "reject_share": summary["policy"]["outlook"]["reject_share"],
             "patterns": jsonable(self.inputs.patterns),
-            "reasons": summary["verdict"]["reasons"],
             "bank_reaction": summary["environment"]["reaction"],
             "headline": summary["headline"],
         }
-        row = CandidateRow(
-            bundle_id=manifest.id,
-            as_of=self.as_of,
-            version=number,
-            passed=summary["verdict"]["passed"],
-            summary=brief,
-            registered_at=datetime.now(UTC),
-        )
-        catalogue.add(row)
-        return row
+        return add_candidate(self.store, summary, number, self.as_of, brief)
 
     def write_bundle(self, model: Model, only: str | None = None) -> str:
         """Returns its id. With `only`, a bundle of any other id is not kept."""

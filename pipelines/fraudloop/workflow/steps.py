@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 from fraudloop.bundle.store import published_id
@@ -15,6 +16,7 @@ from fraudloop.reports.assumptions import label_assumptions
 from fraudloop.serving.flushing import load_journal
 from fraudloop.store import Store
 from fraudloop.store.snapshot import Snapshot
+from fraudloop.training.data import TrainingData
 from fraudloop.training.run import load_or_train_scorer
 from fraudloop.workflow import publishing
 from fraudloop.workflow.context import RunContext
@@ -36,6 +38,11 @@ class Job:
         self._run = self._run or open_run(self.store, self.as_of, self.last_batch)
         self.as_of, self.last_batch = self._run.as_of, self._run.snapshot.last_batch
         return self._run
+
+    @cached_property
+    def today(self) -> TrainingData:
+        """As of the instant itself, where a weekly run is as of its week's start."""
+        return TrainingData(Snapshot(self.store, self.as_of, self.last_batch))
 
     @property
     def run_context(self) -> RunContext:
@@ -62,7 +69,7 @@ def ingest(job: Job) -> None:
 
 
 def check(job: Job) -> None:
-    report = run_checks(Snapshot(job.store, job.as_of, job.last_batch))
+    report = run_checks(job.today.snapshot, job.today.labels if job.today.snapshot.span else None)
     alert_findings(job.store, report)
     if report.blocked:
         raise DataBlockedError("\n".join(map(str, report.findings)))
@@ -122,7 +129,7 @@ def refresh(job: Job) -> None:
     if published_id(job.store) is None:
         log.info("No bundle is live yet, so there is nothing to refresh")
     else:
-        refresh_bundle(Snapshot(job.store, job.as_of, job.last_batch))
+        refresh_bundle(job.today)
 
 
 def gate(job: Job) -> None:

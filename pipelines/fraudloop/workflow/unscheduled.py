@@ -7,7 +7,6 @@ from typing import Any
 
 from fraudloop.bundle.store import bundle_folder, report_name
 from fraudloop.store import Store
-from fraudloop.store.snapshot import Snapshot
 from fraudloop.store.tables import CandidateRow
 from fraudloop.workflow import steps
 from fraudloop.workflow.plan import DATA_CHECKS, WEEKLY_LOOP
@@ -42,7 +41,7 @@ def run_refresh(home: Path, as_of: datetime) -> tuple[RunResult, dict[str, Any]]
     job = steps.Job(home, {"as_of": as_of.isoformat()})
     for name in DATA_CHECKS:
         getattr(steps, name)(job)
-    candidate, summary = refresh_bundle(Snapshot(job.store, as_of, job.last_batch))
+    candidate, summary = refresh_bundle(job.today)
     return replace(result_of(job.store, candidate), as_of=as_of), summary
 
 

@@ -150,20 +150,26 @@ def _clean_since_fraud(past: Past) -> Value:
     return _exposure(past.exposed_count, past.frauds.since_last() - 1, past.baseline.lags)
 
 
+_RECENCY = Feature("recency", "days since this {} last ordered", lambda past: past.orders.since_last() / DAY_MS)
+_TENURE = Feature("tenure", "days since this {} was first seen", lambda past: past.orders.since_first() / DAY_MS)
+_LAST_FRAUD = Feature(
+    "last_fraud", "days since fraud was reported on this {}", lambda past: past.frauds.since_last() / DAY_MS
+)
+
 ACTIVITY = (
     *(_orders(days) for days in (1 / 24, 1, 7, 30, HORIZON_DAYS)),
     *(_spent(days) for days in (1, 7)),
     *(_against_usual(days) for days in (7, 30, HORIZON_DAYS)),
     *(_drift(days) for days in (3, 10)),
-    Feature("recency", "days since this {} last ordered", lambda past: past.orders.since_last() / DAY_MS),
-    Feature("tenure", "days since this {} was first seen", lambda past: past.orders.since_first() / DAY_MS),
+    _RECENCY,
+    _TENURE,
 )
 
 RISK = (
     *(_frauds(days) for days in (10, HORIZON_DAYS)),
     *(_risk(days, prior=0.1) for days in (3, 10, 28, HORIZON_DAYS)),
     *(_money_risk(days, prior=0.1) for days in (10, HORIZON_DAYS)),
-    Feature("last_fraud", "days since fraud was reported on this {}", lambda past: past.frauds.since_last() / DAY_MS),
+    _LAST_FRAUD,
     Feature(
         "first_fraud", "days since fraud was first reported on this {}", lambda past: past.frauds.since_first() / DAY_MS
     ),
@@ -177,6 +183,16 @@ SHARED = (
     _risk(10, prior=2),
     _risk(HORIZON_DAYS, prior=2),
     _money_risk(HORIZON_DAYS, prior=2),
+)
+
+# For an entity together with the value of one of the user's own columns, which often marks one person behind a card.
+COMPOSITE = (
+    _orders(HORIZON_DAYS),
+    _RECENCY,
+    _TENURE,
+    _frauds(HORIZON_DAYS),
+    _risk(HORIZON_DAYS, prior=0.1),
+    _LAST_FRAUD,
 )
 
 

@@ -1,10 +1,13 @@
 """An order as features see it: its time, cents, hashed keys and own features, and nothing personal."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from fraudloop.core.hashing import KeyedHash
@@ -12,6 +15,8 @@ from fraudloop.core.weeks import DAY_MS, to_ms
 from fraudloop.features.definitions.aggregates import Value
 from fraudloop.features.definitions.order_form import DERIVED_KEYS, FormFeatures, key_text
 from fraudloop.features.definitions.spec import FeatureSpec, key_column
+
+_MIXER, _STEPS, _LARGEST = 0x1E3779B97F4A7C15, 1_024, 1e15
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,11 +35,16 @@ class OrderEncoder:
     def one(self, order: Mapping[str, Any]) -> tuple[EncodedOrder, list[float]]:
         """The encoded order, and its own features."""
         ms, cents = to_ms(order["occurred_at"]), math.floor(abs(order["amount"]) * 100 + 0.5)
-        keys = {key: self.key(key, order.get(self.spec.source_of(key))) for key in self.spec.keys}
+        keys = {key: self.key(key, order.get(self.spec.source_of(key))) for key in self.spec.hashed_keys}
+        for key, column in self.spec.composites.items():
+            keys[key] = _composite(keys[self.spec.entities[0]], order.get(column))
         own = [*_plain(ms, cents)]
         own += [math.nan if (value := order.get(name)) is None else value for name in self.spec.numeric]
         for group in self.spec.groups:
-            own += _read(group, [order.get(name) for name in (*group.needs, *group.helped_by)])
+            fields: list[Any] = [order.get(name) for name in (*group.needs, *group.helped_by)]
+            if group.masked and fields[0]:
+                fields[0] = re.sub(group.masked[0], rf"\g<1>{group.masked[1]}", fields[0])
+            own += _read(group, fields)
         return EncodedOrder(order["transaction_id"], ms, cents, keys), own
 
     def many(self, orders: pl.DataFrame) -> pl.DataFrame:
@@ -46,35 +56,65 @@ class OrderEncoder:
             *(pl.col(name) for name in self.spec.numeric),
             *(column for group in self.spec.groups for column in _read_many(group, orders)),
         ]
-        return orders.select(
+        encoded_orders = orders.select(
             "transaction_id",
             ms.alias("ms"),
             cents.alias("whole_cents"),
             pl.lit(False).alias("stopped"),  # until the log says so
-            *(self._keys(key, orders[self.spec.source_of(key)]) for key in self.spec.keys),
+            *(self._keys(key, orders[self.spec.source_of(key)]) for key in self.spec.hashed_keys),
             *(value.cast(pl.Float32).alias(name) for name, value in zip(self.spec.own_words, own, strict=True)),
         )
+        return encoded_orders.with_columns(self.composite_keys())
+
+    def composite_keys(self) -> list[pl.Expr]:
+        """From the other columns of encoded orders. The arithmetic wraps around, as in `_composite`."""
+
+        def key(column: str) -> pl.Expr:
+            steps = (
+                pl.col(f"field.{column}").fill_nan(None).cast(pl.Float64).clip(-_LARGEST, _LARGEST) * _STEPS
+            ).floor()
+            return pl.col(key_column(self.spec.entities[0])) + steps.cast(pl.Int64) * _MIXER
+
+        return [key(column).alias(key_column(name)) for name, column in self.spec.composites.items()]
 
     def key(self, key: str, text: str | None) -> int | None:
-        if text is not None and key in DERIVED_KEYS:
-            source, cut = DERIVED_KEYS[key]
-            text = key_text(source, text) and cut(text)
-        text = key_text(key, text)
+        text = _spelling(key, text)
         return None if text is None else self.keyed.number(text)
 
     def _keys(self, key: str, texts: pl.Series) -> pl.Series:
         texts = texts.cast(pl.String)
         distinct = texts.drop_nulls().unique()
-        hashes = pl.Series([self.key(key, text) for text in distinct.to_list()], dtype=pl.Int64)
-        known = pl.DataFrame({"text": distinct, key_column(key): hashes})
-        return texts.to_frame("text").join(known, on="text", how="left", maintain_order="left")[key_column(key)]
+        spelled = pl.Series([_spelling(key, text) for text in distinct.to_list()], dtype=pl.String)
+        values = spelled.drop_nulls().unique()
+        hashes = pl.Series(np.array(self.keyed.numbers(values.to_list())), dtype=pl.Int64)
+        return _looked_up(texts, distinct, _looked_up(spelled, values, hashes)).alias(key_column(key))
+
+
+def _spelling(key: str, text: str | None) -> str | None:
+    if text is not None and key in DERIVED_KEYS:
+        source, cut = DERIVED_KEYS[key]
+        text = key_text(source, text) and cut(text)
+    return key_text(key, text)
+
+
+def _looked_up(wanted: pl.Series, keys: pl.Series, values: pl.Series) -> pl.Series:
+    table = pl.DataFrame({"key": keys, "value": values})
+    return wanted.to_frame("key").join(table, on="key", how="left", maintain_order="left")["value"]
+
+
+def _composite(entity: int | None, value: float | None) -> int | None:
+    if entity is None or value is None or math.isnan(value):
+        return None
+    stored = float(np.float32(min(max(value, -2 * _LARGEST), 2 * _LARGEST)))
+    steps = math.floor(min(max(stored, -_LARGEST), _LARGEST) * _STEPS)
+    return (entity + steps * _MIXER + 2**63) % 2**64 - 2**63
 
 
 def _plain(ms: Value, cents: Value) -> tuple[Value, ...]:
     return cents / 100, cents % 100, ms % DAY_MS // 3_600_000, (ms // DAY_MS + 3) % 7
 
 
-def _read(group: FormFeatures, fields: list[Any]) -> tuple[float, ...]:
+def _read(group: FormFeatures, fields: Sequence[Any]) -> tuple[float, ...]:
     for name, value in zip(group.needs, fields, strict=False):
         if (key_text(name, value) if isinstance(value, str) else value) is None:
             return (math.nan,) * len(group.gives)
@@ -87,8 +127,12 @@ def _read_many(group: FormFeatures, orders: pl.DataFrame) -> list[pl.Series]:
         (pl.col(name) if orders.schema.get(name, pl.Null) != pl.Null else pl.lit(None, pl.String)).alias(f"_{name}")
         for name in ("transaction_id", *names)
     ).drop("_transaction_id")
+    if group.masked:
+        fields = fields.with_columns(
+            pl.first().cast(pl.String).str.replace(group.masked[0], f"${{1}}{group.masked[1]}")
+        )
     distinct = fields.unique()
-    rows = [tuple(map(float, _read(group, list(row)))) for row in distinct.iter_rows()]
-    answers = pl.DataFrame(rows, dict.fromkeys(group.gives, pl.Float64), orient="row")
+    values = np.fromiter(chain.from_iterable(_read(group, row) for row in distinct.iter_rows()), float)
+    answers = pl.DataFrame(values.reshape(-1, len(group.gives)), list(group.gives), orient="row")
     read = fields.join(distinct.hstack(answers), on=fields.columns, how="left", nulls_equal=True, maintain_order="left")
     return read.select(list(group.gives)).get_columns()

@@ -7,6 +7,7 @@ import polars as pl
 
 from fraudloop.core.weeks import DAY_MS
 from fraudloop.features.definitions.aggregates import HORIZON, HORIZON_DAYS, Baseline
+from fraudloop.features.definitions.clusters import find_clusters
 from fraudloop.features.definitions.islands import find_islands
 from fraudloop.features.definitions.spec import FeatureSpec, key_column
 from fraudloop.labels import Timing, estimate_delay
@@ -58,6 +59,7 @@ class Context:
 
     baseline: Baseline
     islands: pl.DataFrame
+    clusters: pl.DataFrame | None = None  # where the graph's features are on
 
     @classmethod
     def at(cls, ms: int, orders: pl.LazyFrame, frauds: pl.DataFrame, spec: FeatureSpec, timing: Timing) -> "Context":
@@ -70,7 +72,12 @@ class Context:
         count, cents = pl.concat(exposed).collect().mean().row(0)
         fraud_rate = (len(young) + 1) / (count + 100)
         money_rate = (float(young["whole_cents"].sum()) + 1e4 * fraud_rate) / (cents + 1e4)
-        return cls(Baseline(lags, fraud_rate, money_rate, ms), find_islands(orders, frauds, spec))
+        clusters = find_clusters(orders, frauds, spec) if spec.graph else None
+        return cls(Baseline(lags, fraud_rate, money_rate, ms), find_islands(orders, frauds, spec), clusters)
+
+    @property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return {"islands": self.islands} | ({} if self.clusters is None else {"clusters": self.clusters})
 
 
 def _lags(frauds: pl.DataFrame, ms: int, timing: Timing) -> tuple[int, ...]:

@@ -4,9 +4,9 @@ import ipaddress
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import pairwise
+from operator import ne
 from typing import Any
 
 import phonenumbers
@@ -58,18 +58,19 @@ class FormFeatures:
     gives: dict[str, str]  # name -> words for a reviewer
     read: Callable[..., tuple[float, ...]]
     helped_by: tuple[str, ...] = ()
+    masked: tuple[str, str] | None = None  # a pattern in the first field, whose group stays, and what follows that
 
 
 def _email(email: str) -> tuple[float, ...]:
     handle = email.strip().casefold().rpartition("@")[0]
     length = max(len(handle), 1)
-    digits = [character.isdigit() for character in handle]
+    digits = [*map(str.isdigit, handle)]
     return (
         len(handle),
         sum(digits) / length,
         sum(map(handle.count, "aeiou")) / length,
         len(set(handle)) / length,
-        sum(left != right for left, right in pairwise(digits)),
+        sum(map(ne, digits, digits[1:])),
         "+" in handle,
         _email_domain(email) in disposable_domains,
     )
@@ -85,6 +86,7 @@ def _country(text: str | None) -> str | None:
         return {"UK": "GB"}.get(text.strip().upper(), text.strip().upper())
 
 
+@lru_cache(maxsize=2**17)
 def _phone(phone: str, billing_country: str | None) -> tuple[float, ...]:
     home = _country(billing_country)
     if home is None and not phone.strip().startswith("+"):
@@ -99,7 +101,7 @@ def _phone(phone: str, billing_country: str | None) -> tuple[float, ...]:
 
 
 def _differ(left: str, right: str, words: str, same: Callable[[str], Any]) -> FormFeatures:
-    return FormFeatures((left, right), {f"{left}_is_not_{right}": words}, lambda a, b: (same(a) != same(b),))
+    return FormFeatures((left, right), {f"{left}_is_not_{right}": words}, lambda a, b: (a != b and same(a) != same(b),))
 
 
 def _distance(left: str, right: str) -> FormFeatures:
@@ -121,6 +123,20 @@ def _letters(text: str) -> str:
 
 _COUNTRY_PAIRS = (("billing", "shipping"), ("billing", "ip"), ("shipping", "ip"), ("card", "billing"), ("card", "ip"))
 
+_PHONE = FormFeatures(
+    ("phone",),
+    {
+        "phone_is_valid": "the phone number is valid",
+        "phone_is_mobile": "the phone is a mobile",
+        "phone_is_voip": "the phone is an internet number",
+        "phone_is_foreign": "the phone is from another country than the billing address",
+    },
+    _phone,
+    helped_by=("billing_country",),
+)
+# Numbers are allotted in blocks, and parsing one is slow. Without the last four digits, a block is parsed once.
+PHONE_BLOCK = replace(_PHONE, masked=(r"^([-+() .0-9]{6,})[0-9]{4}", "5555"))
+
 FORM_FEATURES = (
     FormFeatures(
         ("email",),
@@ -135,17 +151,7 @@ FORM_FEATURES = (
         },
         _email,
     ),
-    FormFeatures(
-        ("phone",),
-        {
-            "phone_is_valid": "the phone number is valid",
-            "phone_is_mobile": "the phone is a mobile",
-            "phone_is_voip": "the phone is an internet number",
-            "phone_is_foreign": "the phone is from another country than the billing address",
-        },
-        _phone,
-        helped_by=("billing_country",),
-    ),
+    _PHONE,
     *(
         _differ(
             f"{left}_country",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,8 @@ import polars as pl
 
 from fraudloop.config import Features
 from fraudloop.core.events import STANDARD_ENTITIES
-from fraudloop.features.definitions.aggregates import ACTIVITY, RISK, SHARED, Feature, partner_features
-from fraudloop.features.definitions.order_form import DERIVED_KEYS, FORM_FEATURES, FormFeatures
+from fraudloop.features.definitions.aggregates import ACTIVITY, COMPOSITE, RISK, SHARED, Feature, partner_features
+from fraudloop.features.definitions.order_form import DERIVED_KEYS, FORM_FEATURES, PHONE_BLOCK, FormFeatures
 
 _CATEGORIES = ("segment", "email_domain", "billing_country", "ip_country", "card_country")
 _SHARED_KEYS = ("ip_block", "billing_postcode", "shipping_postcode")
@@ -23,6 +23,13 @@ ISLAND_TOTALS = {
     "fraud_money": "money lost in the fraud island that it touches",
     "good_orders": "undisputed orders around the fraud island that it touches",
     "good_money": "undisputed money around the fraud island that it touches",
+}
+GRAPH_WORDS = {
+    "graph.hops": "hops to a known fraud",
+    "graph.frauds": "frauds in the cluster that it is linked to",
+    "graph.payments": "payments in the cluster that it is linked to",
+    "graph.fraud_share": "share of frauds in the cluster that it is linked to",
+    "graph.money": "money in the cluster that it is linked to",
 }
 
 
@@ -43,7 +50,9 @@ class FeatureSpec:
     categorical: tuple[str, ...]
     form: tuple[str, ...]  # the order-form columns that are present
     levels: dict[str, tuple[int, ...]] = field(default_factory=dict)  # each category's hashes, in code order
-    sets_stopped_apart: bool = False  # bundles of format 1 count stopped orders as undisputed ones
+    format: int = 1  # of the bundle. Format 1 counts stopped orders as undisputed ones, and reads whole phone numbers
+    graph: bool = False
+    paired: tuple[str, ...] = ()  # numeric columns that each form a composite entity with the first entity
 
     @classmethod
     def of(cls, features: Features, columns: Collection[str]) -> "FeatureSpec":
@@ -57,26 +66,42 @@ class FeatureSpec:
         categorical = among(*features.categorical, *_CATEGORIES)
         shared = tuple(name for name in among(*categorical, *_SHARED_KEYS) if name not in entities)
         form = among(*(name for group in FORM_FEATURES for name in (*group.needs, *group.helped_by)))
-        return cls(entities, shared, among(*features.numeric), categorical, form, sets_stopped_apart=True)
+        graph = features.graph and bool(entities)
+        return cls(entities, shared, among(*features.numeric), categorical, form, format=2, graph=graph)
+
+    @cached_property
+    def hashed_keys(self) -> tuple[str, ...]:
+        return (*self.entities, *self.shared)
+
+    @cached_property
+    def composites(self) -> dict[str, str]:
+        """Each composite entity's key, and its numeric column."""
+        return {f"{self.entities[0]}+{column}": column for column in self.paired}
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
-        return (*self.entities, *self.shared)
+        return (*self.hashed_keys, *self.composites)
+
+    @cached_property
+    def for_hashing(self) -> "FeatureSpec":
+        """Without all that leaves an order's hashes and own features as they are."""
+        return replace(self, levels={}, graph=False, paired=())
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The transaction columns that it reads, beyond the required ones."""
-        sources = (self.source_of(key) for key in self.keys)
+        sources = (self.source_of(key) for key in self.hashed_keys)
         return tuple(dict.fromkeys((*sources, *self.numeric, *self.form)))
 
     @cached_property
     def groups(self) -> tuple[FormFeatures, ...]:
-        return tuple(group for group in FORM_FEATURES if set(group.needs) <= set(self.form))
+        groups = (group for group in FORM_FEATURES if set(group.needs) <= set(self.form))
+        return tuple(PHONE_BLOCK if group.needs == PHONE_BLOCK.needs and self.format > 1 else group for group in groups)
 
     @cached_property
     def partners(self) -> dict[str, tuple[str, ...]]:
         others = {key: tuple(other for other in self.entities if other != key)[:_PARTNERS] for key in self.entities}
-        return {**others, **dict.fromkeys(self.shared, ())}
+        return {**others, **dict.fromkeys((*self.shared, *self.composites), ())}
 
     @cached_property
     def aggregates(self) -> dict[str, tuple[Feature, ...]]:
@@ -84,7 +109,8 @@ class FeatureSpec:
             paired = (each for other in self.partners[key] for each in partner_features(other, label(other)))
             return (*ACTIVITY, *RISK, *paired)
 
-        return {key: of_entity(key) if key in self.entities else SHARED for key in self.keys}
+        own = {key: of_entity(key) for key in self.entities}
+        return own | dict.fromkeys(self.shared, SHARED) | dict.fromkeys(self.composites, COMPOSITE)
 
     @cached_property
     def own_words(self) -> dict[str, str]:
@@ -106,17 +132,40 @@ class FeatureSpec:
     @cached_property
     def words(self) -> dict[str, str]:
         """Every feature, in column order."""
+        labels = {key: " and ".join(map(label, self._sources_of(key))) for key in self.composites}
         history = {
-            f"{key}.{feature.name}": feature.words.replace("{}", label(key))
+            f"{key}.{feature.name}": feature.words.replace("{}", labels.get(key) or label(key))
             for key, aggregates in self.aggregates.items()
             for feature in aggregates
         }
         categories = {f"category.{name}": label(name) for name in self.categorical}
-        return self.own_words | history | self.island_words | categories
+        return self.own_words | history | self.island_words | (GRAPH_WORDS if self.graph else {}) | categories
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(self.words)
+
+    def positions_from(self, columns: Collection[str]) -> list[int]:
+        """The features that need no column but these and the required ones."""
+        needs: dict[str, Collection[str]] = dict.fromkeys(self.names, self.entities) | dict.fromkeys(_PLAIN, ())
+        needs |= {f"field.{name}": (name,) for name in self.numeric}
+        needs |= {f"category.{name}": self._sources_of(name) for name in self.categorical}
+        needs |= {name: group.needs for group in self.groups for name in group.gives}
+        for key, aggregates in self.aggregates.items():
+            for name in (each.name for each in aggregates):
+                partners = (other for other in self.partners[key] if name.startswith(f"{other}_"))
+                needs[f"{key}.{name}"] = (*self._sources_of(key), *partners)
+        return [position for position, name in enumerate(self.names) if set(needs[name]) <= set(columns)]
+
+    @cached_property
+    def shop_wide_positions(self) -> list[int]:
+        """The histories of shared keys, and the islands. They drift with the whole shop, and so give away the date."""
+        histories = {f"{key}.{each.name}" for key in self.shared for each in SHARED} | {*self.island_words}
+        return [position for position, name in enumerate(self.names) if name in histories]
+
+    @property
+    def sets_stopped_apart(self) -> bool:
+        return self.format > 1
 
     @property
     def log_columns(self) -> tuple[str, ...]:
@@ -150,12 +199,17 @@ class FeatureSpec:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "FeatureSpec":
-        columns = {name: tuple(each) for name, each in stored.items() if name not in ("levels", "sets_stopped_apart")}
-        levels = {name: tuple(each) for name, each in stored["levels"].items()}
-        return cls(**columns, levels=levels, sets_stopped_apart=stored.get("sets_stopped_apart", False))
+        fields: dict[str, Any] = {
+            name: tuple(each) if isinstance(each, list) else each for name, each in stored.items()
+        }
+        fields["levels"] = {name: tuple(each) for name, each in stored["levels"].items()}
+        return cls(**fields)
 
     def source_of(self, key: str) -> str:
         return DERIVED_KEYS[key][0] if key in DERIVED_KEYS else key
+
+    def _sources_of(self, key: str) -> tuple[str, ...]:
+        return (self.entities[0], self.composites[key]) if key in self.composites else (self.source_of(key),)
 
 
 def key_column(key: str) -> str:

@@ -10,7 +10,9 @@ import polars as pl
 from fraudloop.core.arrays import Matrix
 from fraudloop.core.progress import with_progress
 from fraudloop.core.threads import Mapper, in_threads
+from fraudloop.features.definitions.clusters import UNLINKED
 from fraudloop.features.definitions.history import Context
+from fraudloop.features.definitions.links import edges
 from fraudloop.features.definitions.spec import FeatureSpec, key_column
 from fraudloop.features.offline.shards import Baselines, compute_shard, shards_of
 
@@ -46,6 +48,8 @@ def feature_matrix(
     )
     if spec.entities:
         matrix[:, columns("island.frauds", len(spec.island_words))] = _island_features(encoded_orders, contexts, spec)
+    if spec.graph:
+        matrix[:, columns("graph.hops", len(UNLINKED))] = _graph_features(encoded_orders, contexts, spec)
     _code_categories(matrix, encoded_orders, spec)
     return matrix
 
@@ -87,3 +91,14 @@ def _island_features(
         statistics[rows, :-1] = np.maximum(statistics[rows, :-1], found)
         statistics[rows, -1] += 1
     return statistics
+
+
+def _graph_features(encoded_orders: pl.DataFrame, contexts: Sequence[tuple[int, Context]], spec: FeatureSpec) -> Matrix:
+    features = np.tile(np.array(UNLINKED, np.float32), (len(encoded_orders), 1))
+    for first, (count, context) in zip(accumulate((count for count, _ in contexts), initial=0), contexts, strict=False):
+        assert context.clusters is not None
+        orders = encoded_orders.slice(first, count).with_row_index("row", first)
+        touched = edges(orders, context.clusters.with_row_index("rank"), spec.entities, "row")
+        nearest = touched.sort("rank").unique("row", keep="first")
+        features[nearest["row"].to_numpy()] = nearest.drop("row", "rank", "entity", "key").to_numpy()
+    return features

@@ -1,21 +1,25 @@
 """The stored past as features see it. Each week is hashed, searched for frauds and summed up only once."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property, partial
+from pathlib import Path
 
 import polars as pl
 
 from fraudloop.core.events import CONTRACTS, Stream
 from fraudloop.core.hashing import KeyedHash
 from fraudloop.core.progress import with_progress
+from fraudloop.core.threads import Mapper
 from fraudloop.core.weeks import DAY, DAY_MS, WEEK, Weekday, to_ms, week_of, weeks_between
 from fraudloop.features.definitions.aggregates import HORIZON_DAYS, Baseline
 from fraudloop.features.definitions.encoding import OrderEncoder
 from fraudloop.features.definitions.history import Context, History, history_columns, reported_frauds
 from fraudloop.features.definitions.spec import FeatureSpec, key_column
+from fraudloop.features.offline.hashing import WeekToHash, hash_on_a_worker
 from fraudloop.labels import Timing, first_reports, label_timing, went_through
 from fraudloop.store.cache import WeekCache, table_digest
 from fraudloop.store.schema import conform
@@ -25,6 +29,7 @@ log = logging.getLogger(__name__)
 
 MEMORY = HORIZON_DAYS * DAY
 _MOST_LEVELS, _FEWEST_ORDERS_FOR_A_LEVEL = 200, 50
+_KEYS_WORTH_SPREADING = 5_000_000  # orders x keys: with fewer, starting processes costs more than it saves
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,13 @@ class StoredPast:
     keyed: KeyedHash
     writes_cache: bool = True
     _stopped: dict[datetime, pl.DataFrame] = field(default_factory=dict, init=False)  # a bit for each order
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, keyed: KeyedHash) -> "StoredPast":
+        """With the features that the settings and the latest weeks' columns give. Categories have no codes yet."""
+        settings = snapshot.store.workspace.settings
+        recent = week_of(snapshot.require_span()[1], settings.calendar.week_start) - MEMORY
+        return cls(snapshot, FeatureSpec.of(settings.features, snapshot.transaction_columns(recent)), keyed)
 
     def history(self, start: datetime, known_until: datetime | None = None) -> History:
         """All that orders from `start` on can see. Orders before `known_until` may be left out."""
@@ -73,10 +85,24 @@ class StoredPast:
         return replace(self.spec, levels=levels)
 
     def encoded_orders(self, week: datetime) -> pl.LazyFrame:
-        def encoded() -> Iterator[pl.DataFrame]:
-            yield self._encoder.many(self.snapshot.transactions(week, week + WEEK, self.spec.columns))
+        [hashed] = self.cache.get(
+            [self._encoded_path(week)], lambda: [self._to_hash(week).encoded(self.snapshot.store.files)]
+        )
+        return hashed.with_columns(self._encoder.composite_keys())
 
-        return self.cache.get([self.cache.path("encoded", week, self.inputs(week, week + WEEK))], encoded)[0]
+    def hash_ahead(self, start: datetime, workers: Callable[[], AbstractContextManager[Mapper]]) -> None:
+        """Where many orders since `start` are new, other processes hash them. A few are hashed when they are needed."""
+        weeks = [
+            week for week in self.weeks(start, self.snapshot.as_of) if not self.cache.has(self._encoded_path(week))
+        ]
+        tasks = [self._to_hash(week) for week in weeks]
+        if sum(row.rows for task in tasks for row in task.rows) * len(self.spec.keys) < _KEYS_WORTH_SPREADING:
+            return
+        with workers() as mapper:
+            done = zip(weeks, mapper(hash_on_a_worker, tasks), strict=True)
+            for week, table in with_progress(done, len(weeks), log, "Hashing: %d of %d weeks"):
+                if table is not None:
+                    self.cache.put(self._encoded_path(week), table)
 
     def orders(self, start: datetime, end: datetime) -> pl.LazyFrame:
         """Those of every week that the period touches, in time order."""
@@ -99,14 +125,16 @@ class StoredPast:
 
         def sum_up() -> Iterator[pl.DataFrame]:
             context = Context.at(to_ms(week), orders, frauds, self.spec, self.timing)
-            yield from (pl.DataFrame([context.baseline]), context.islands)
+            yield from (pl.DataFrame([context.baseline]), *context.tables.values())
 
         reports = table_digest(reported_between(frauds, week - MEMORY, week))
         inputs = self.inputs(week - MEMORY, week), reports, self.stopped_before(week), self.timing
-        paths = [self.cache.path(kind, week, inputs) for kind in ("baselines", "islands")]
-        baseline, islands = (table.collect() for table in self.cache.get(paths, sum_up))
+        kinds = ("baselines", "islands", *["clusters"] * self.spec.graph)
+        baseline, *tables = (
+            table.collect() for table in self.cache.get([self.cache.path(kind, week, inputs) for kind in kinds], sum_up)
+        )
         lags, *others = baseline.row(0)
-        return Context(Baseline(tuple(lags), *others), islands)
+        return Context(Baseline(tuple(lags), *others), *tables)
 
     def weeks(self, start: datetime, end: datetime) -> list[datetime]:
         """Those that the period touches, within the data."""
@@ -116,7 +144,7 @@ class StoredPast:
     def inputs(self, start: datetime, end: datetime) -> tuple[object, ...]:
         """All that the encoded orders of this period depend on."""
         files = [file.name for file in self.snapshot.files(Stream.TRANSACTIONS, start, end)]
-        return files, min(end, self.snapshot.as_of), replace(self.spec, levels={}), self.keyed.fingerprint
+        return files, min(end, self.snapshot.as_of), self.spec.for_hashing, self.keyed.fingerprint
 
     def stopped_before(self, week: datetime) -> list[str]:
         """Changes whenever the stopped orders that this week can see do."""
@@ -134,6 +162,14 @@ class StoredPast:
     @property
     def week_start(self) -> Weekday:
         return self.snapshot.store.workspace.settings.calendar.week_start
+
+    def _encoded_path(self, week: datetime) -> Path:
+        return self.cache.path("encoded", week, self.inputs(week, week + WEEK))
+
+    def _to_hash(self, week: datetime) -> WeekToHash:
+        snapshot, encoder = self.snapshot, OrderEncoder(self.spec.for_hashing, self.keyed)
+        rows = snapshot.files(Stream.TRANSACTIONS, week, week + WEEK)
+        return WeekToHash(snapshot.store.workspace, rows, week, min(week + WEEK, snapshot.as_of), encoder)
 
     def _orders_by_week(self, start: datetime, end: datetime) -> list[pl.LazyFrame]:
         """One table at least, so that the columns are known."""
@@ -175,7 +211,7 @@ class StoredPast:
             encoded_orders = self._encoder.many(orders).select(history_columns(self.spec))
             yield encoded_orders.with_columns(flagged=orders["is_fraud"].fill_null(False))
 
-        inputs = self.inputs(week, week + WEEK), table_digest(disputed.to_frame())
+        inputs = self.inputs(week, week + WEEK), table_digest(disputed.to_frame()), self.spec.paired
         return self.cache.get([self.cache.path("suspects", week, inputs)], encoded)[0]
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from fraudloop.features.definitions.aggregates import HORIZON, MANY_PARTNERS
+from fraudloop.features.definitions.clusters import UNLINKED
 from fraudloop.features.definitions.encoding import EncodedOrder
 from fraudloop.features.definitions.history import Context, History
 from fraudloop.features.definitions.spec import FeatureSpec, key_column
@@ -16,7 +17,10 @@ from fraudloop.features.online.flattening import flatten
 from fraudloop.store.keyed_rows import KeyedRows
 
 _QUICK_LOOK = 200
+_FEW_EVENTS = 100  # copying more for each order would cost more than keeping the copy
 _NO_KEY = 0
+
+_Event = tuple[int, EncodedOrder]  # when it counts, and the order
 
 
 class Track:
@@ -54,31 +58,48 @@ class Track:
 
 
 class Tracks:
-    """One key's events. They stay in shared arrays until an order first touches their value."""
+    """One key's events. Most values are seen once, so a value gets arrays of its own only when it is busy."""
 
     def __init__(self, events: pl.DataFrame, key: str, time: str, partners: tuple[str, ...] = ()) -> None:
         events = events.select(key_column(key), time, "whole_cents", *map(key_column, partners))
         events = events.drop_nulls(key_column(key)).sort(key_column(key), maintain_order=True)
-        self._values, self._times = _packed(events[key_column(key)]), _packed(events[time])
-        self._running = array("q", [0]) + _packed(events["whole_cents"].cum_sum())
+        self._times, self._running = _packed(events[time]), array("q", [0]) + _packed(events["whole_cents"].cum_sum())
         self._partners = {name: _packed(events[key_column(name)].fill_null(_NO_KEY)) for name in partners}
-        self._touched: dict[int, Track] = {}
+        runs = events[key_column(key)].rle().struct.unnest()
+        self._values, self._ends = _packed(runs["value"]), array("q", [0]) + _packed(runs["len"].cum_sum())
+        self._own: dict[int, Track] = {}
+        self._one_more: dict[int, _Event] = {}
 
     def get(self, value: int) -> Track | None:
         """None where the value has no event."""
-        if (track := self._touched.get(value)) is None:
-            first = bisect_left(self._values, value)
-            if first < len(self._values) and self._values[first] == value:
-                track = self._touch(value, first, bisect_right(self._values, value, first))
-        return track
-
-    def add(self, value: int, ms: int, encoded: EncodedOrder) -> None:
-        (self.get(value) or self._touch(value, 0, 0)).add(ms, encoded)
-
-    def _touch(self, value: int, first: int, end: int) -> Track:
+        if track := self._own.get(value):
+            return track
+        place, added = bisect_left(self._values, value), self._one_more.get(value)
+        if place < len(self._values) and self._values[place] == value:
+            first, end = self._ends[place], self._ends[place + 1]
+        elif added:
+            first = end = 0
+        else:
+            return None
         partners = {name: keys[first:end] for name, keys in self._partners.items()}
-        track = self._touched[value] = Track(self._times[first:end], self._running[first : end + 1], partners)
+        track = Track(self._times[first:end], self._running[first : end + 1], partners)
+        if added:
+            track.add(*added)
+        if end - first > _FEW_EVENTS:
+            self._keep(value, track)
         return track
+
+    def add(self, value: int, event: _Event) -> None:
+        if value in self._one_more and (track := self.get(value)):
+            self._keep(value, track)
+        if track := self._own.get(value):
+            track.add(*event)
+        else:
+            self._one_more[value] = event
+
+    def _keep(self, value: int, track: Track) -> None:
+        self._own[value] = track
+        self._one_more.pop(value, None)
 
 
 def _packed(column: pl.Series) -> "array[int]":
@@ -95,6 +116,8 @@ class LiveHistory:
         self._stopped = {key: Tracks(stopped, key, "ms") for key in spec.keys}
         self._frauds = {key: Tracks(history.frauds, key, "reported_ms") for key in spec.keys}
         self._islands = {(entity, key): totals for entity, key, _, *totals in context.islands.iter_rows()}
+        clusters = [] if context.clusters is None else context.clusters.iter_rows()
+        self._clusters = {(entity, key): (rank, *row) for rank, (entity, key, *row) in enumerate(clusters)}
         self._codes = {name: {level: code for code, level in enumerate(spec.levels[name])} for name in spec.categorical}
         self._inherited = KeyedRows(orders)
         self._newest_inherited = int(orders["ms"].to_numpy().max(initial=0))
@@ -114,6 +137,7 @@ class LiveHistory:
                 stopped = orders and self._stopped[key].get(value)
                 values += feature(orders, stopped, frauds, encoded.ms, encoded.cents, encoded.keys)
         values += self._island_features(encoded)
+        values += self._graph_features(encoded) if self._spec.graph else ()
         values += [codes.get(encoded.keys[name] or _NO_KEY, math.nan) for name, codes in self._codes.items()]
         return np.array([values], np.float32)
 
@@ -141,9 +165,10 @@ class LiveHistory:
         return self._added.get(transaction_id) or self._find_inherited(transaction_id)
 
     def _file(self, tracks: dict[str, Tracks], ms: int, encoded: EncodedOrder) -> None:
+        event = ms, encoded
         for key, value in encoded.keys.items():
             if value is not None:
-                tracks[key].add(value, ms, encoded)
+                tracks[key].add(value, event)
 
     def _find_inherited(self, transaction_id: str) -> EncodedOrder | None:
         if (row := self._inherited.get(transaction_id)) is None:
@@ -157,3 +182,7 @@ class LiveHistory:
         if touched := [totals for totals in found if totals]:
             return [*map(max, zip(*touched, strict=True)), len(touched)]
         return [0] * len(self._spec.island_words)
+
+    def _graph_features(self, encoded: EncodedOrder) -> tuple[float, ...]:
+        found = (self._clusters.get((entity, encoded.keys[entity])) for entity in self._spec.entities)
+        return min(filter(None, found), default=(0, *UNLINKED))[1:]

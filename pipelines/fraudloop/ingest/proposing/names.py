@@ -87,6 +87,13 @@ _PATTERNS: dict[Stream, dict[str, tuple[str, ...]]] = {
     },
     Stream.OUTCOMES: {"transaction_id": (*_PAYMENT_ID, "id")},
     Stream.CHECK_RESULTS: {"transaction_id": (*_PAYMENT_ID, "id")},
+    Stream.REFUNDS: {
+        "transaction_id": _PAYMENT_ID,
+        "refunded_at": (f"refund(ed)?{_WHEN}", f"(created)?{_WHEN}", "created(utc)?"),
+        "reason": ("(refund)?reason",),
+        "amount": (f"refund(ed)?{_MONEY}", _MONEY),
+        "currency": _CURRENCY,
+    },
 }
 ANY_NAME = "|".join(pattern for columns in _PATTERNS.values() for each in columns.values() for pattern in each)
 PAYMENT_ID = "|".join(_PAYMENT_ID)
@@ -117,6 +124,8 @@ def guess_stream(file_name: str, header: list[str]) -> Stream:
     named_for_payments = re.search("order|payment|transaction", file_name, re.IGNORECASE)
     if named_for_disputes and not (named_for_payments and Stream.TRANSACTIONS in complete):
         return Stream.DISPUTES
+    if Stream.REFUNDS in complete and "refund" in file_name.lower() and not named_for_payments:
+        return Stream.REFUNDS
     if Stream.TRANSACTIONS in complete:
         return Stream.TRANSACTIONS
     if "reported_at" in found[Stream.TRANSACTIONS]:

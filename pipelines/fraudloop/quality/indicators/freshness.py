@@ -68,8 +68,11 @@ def _sign_of_life(snapshot: Snapshot, labels: LabelledPayments, later: pd.DataFr
     unknown = int((~disputed.isin(labels.reported.transaction_id)).sum())
     if unknown > _STRAY_SHARE * len(disputed):
         return f"{unknown:,} of the {len(disputed):,} payments disputed since are not among those stored"
-    latest = snapshot.files(Stream.DISPUTES, later.reported_at.max())
-    loads = {file.batch_id for file in latest}
+    loads = {
+        file.batch_id
+        for stream in (Stream.DISPUTES, Stream.REFUNDS)
+        for file in snapshot.files(stream, later.reported_at.max())
+    }
     loaded_at = min(batch.loaded_at for batch in snapshot.store.catalogue.batches() if batch.id in loads)
     return "disputes are still coming" if abs(loaded_at - later.reported_at.max()) < _STILL_COMING else None
 

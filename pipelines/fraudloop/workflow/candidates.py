@@ -1,0 +1,36 @@
+"""What a weekly run and a refresh both leave for a reviewer: a report, and a row in the catalogue."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from fraudloop.bundle.store import report_name
+from fraudloop.core.jsonable import to_json
+from fraudloop.store import Store
+from fraudloop.store.tables import CandidateRow
+
+
+def write_report(store: Store, summary: dict[str, Any], page: str) -> None:
+    """The figures come last, since they show that the report is whole."""
+    store.files.write(report_name(summary["bundle_id"], "html"), page.encode())
+    store.files.write(report_name(summary["bundle_id"], "json"), to_json(summary).encode())
+
+
+def report_folder(store: Store, bundle_id: str) -> Path:
+    return store.files.fetch_folder(f"reports/{bundle_id}")
+
+
+def add_candidate(
+    store: Store, summary: dict[str, Any], version: str, as_of: datetime, brief: dict[str, Any]
+) -> CandidateRow:
+    verdict = summary["verdict"]
+    row = CandidateRow(
+        bundle_id=summary["bundle_id"],
+        as_of=as_of,
+        version=version,
+        passed=verdict["passed"],
+        summary=brief | {"verdict": verdict["decision"], "reasons": verdict["reasons"]},
+        registered_at=datetime.now(UTC),
+    )
+    store.catalogue.add(row)
+    return row
