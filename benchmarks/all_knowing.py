@@ -21,11 +21,18 @@ PRICES = (0, 40, 80, 130, 200, 300, 420, 600)
 SETTINGS = Settings()
 
 
-def all_knowing(weeks, market, first):
-    """The same weeks under a policy that has the true g-functions, never explores and picks the best price."""
+def all_knowing(weeks, market, first, later_profit):
+    """The same weeks under a policy that has the true g-functions, never explores and picks the best price.
+
+    Also gives the `later_profit` of the market that it leaves behind.
+    """
     probabilities = _true_probabilities(weeks)
-    lives = (list(_at_price(price, weeks, probabilities, market.branch(), first)) for price in PRICES)
-    return max(lives, key=lambda lived: sum(map(true_profit, lived)))
+
+    def life(price):
+        own = market.branch()
+        return list(_at_price(price, weeks, probabilities, own, first)), later_profit(own)
+
+    return max(map(life, PRICES), key=lambda lived: sum(map(true_profit, lived[0])) + lived[1])
 
 
 def _true_probabilities(weeks):

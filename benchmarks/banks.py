@@ -2,12 +2,14 @@
 
 python -m benchmarks.banks [--seeds 5] [--indifferent-seeds 20] [--orders 15000]
 
+A bank watches the final rate of so many weeks before, or the reports of the last so many weeks, or only as much of
+four weeks' reports as lies above 1.4%.
 The history is the incumbent's, and so is the score. Twelve weeks before it are simulated and not exported.
 """
 
 import argparse
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -24,13 +26,11 @@ from fraudloop.simulation.market import USUAL_RATE
 
 REACTION, UNSEEN_WEEKS, WEEKS = 15, 12, 52
 FORMS = {
-    "The final rate of 2 weeks before": lambda bank, week: bank.rates[week - 2],
-    "The final rate of 6 weeks before": lambda bank, week: bank.rates[week - 6],
-    "Reports of the last 4 weeks": lambda bank, week: bank.reported_rate(week, 4),
-    "Reports of the last 8 weeks": lambda bank, week: bank.reported_rate(week, 8),
-    "Reports of the last 4 weeks, only above 1.4%": lambda bank, week: max(
-        bank.reported_rate(week, 4) - 0.004, USUAL_RATE
-    ),
+    "final-2": lambda bank, week: bank.rates[week - 2],
+    "final-6": lambda bank, week: bank.rates[week - 6],
+    "reports-4": lambda bank, week: bank.reported_rate(week, 4),
+    "reports-8": lambda bank, week: bank.reported_rate(week, 8),
+    "threshold": lambda bank, week: max(bank.reported_rate(week, 4) - 0.004, USUAL_RATE),
 }
 INDIFFERENT = "Nothing"
 
@@ -51,6 +51,9 @@ class Bank(Market):
         self.reports.update((reported_at - self.shoppers.scenario.start) // WEEK)
         self.settled[week] = settled.truth.settled.sum()
         return settled
+
+    def branch(self):
+        return replace(self, rates=dict(self.rates), reports=self.reports.copy(), settled=self.settled.copy())
 
     def reported_rate(self, week, span):
         return np.divide(*(sum(each[week - 1 - ago] for ago in range(span)) for each in (self.reports, self.settled)))

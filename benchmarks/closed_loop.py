@@ -2,12 +2,15 @@
 
 python -m benchmarks.closed_loop [--worlds simulator other] [--reactions 0 15] [--methods priced] [--seeds 5]
 python -m benchmarks.closed_loop --worlds takeover --reactions 5
+python -m benchmarks.closed_loop --worlds final-2 reports-4 --reactions 15 --methods priced myopic --later-weeks 12
 
 Each week it retrains on labels that its own decisions censored. A person promotes the first version if the gate asks
-for a review, and never again.
+for a review, and never again. A bank answers a chargeback long after it, so `--later-weeks` goes on under the incumbent
+and counts what each controller's weeks did to the profit of those.
 """
 
 import argparse
+from functools import cache
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.all_knowing import all_knowing
+from benchmarks.banks import FORMS, Bank
 from benchmarks.live_merchant import LiveMerchant, true_profit
 from benchmarks.other_world import OtherMarket, OtherShoppers
 from benchmarks.side_by_side import side_by_side
@@ -26,7 +30,11 @@ from fraudloop.simulation.takeover import RIGHTLY_BLOCKED, WRONGLY_BLOCKED
 
 def market_of(world, reaction, seed, orders):
     scenario = Scenario(orders_per_week=orders, seed=seed, bank_reaction=reaction, takeover=world == "takeover")
-    return OtherMarket(OtherShoppers(scenario)) if world == "other" else Market(Shoppers(scenario))
+    if world == "other":
+        return OtherMarket(OtherShoppers(scenario))
+    shoppers = Shoppers(scenario)
+    shoppers.week = cache(shoppers.week)
+    return Bank(shoppers, form=world) if world in FORMS else Market(shoppers)
 
 
 def live_through(case):
@@ -35,14 +43,20 @@ def live_through(case):
     market, first = market_of(world, reaction, seed, options.orders), options.history_weeks
     with TemporaryDirectory() as scratch:
         merchant = LiveMerchant(Path(scratch), market, first, f'[policy]\nmethod = "{method}"')
-        before, weeks, verdicts = market.branch(), [], []
+        before, weeks, verdicts, reactions = market.branch(), [], [], []
         for _ in range(options.weeks):
             result = merchant.run()
             if not weeks and not result.published:
                 merchant.promote(result.version)
             verdicts.append(result.verdict)
+            reactions.append((result.bank_reaction or {}).get("used"))
             weeks.append(merchant.trade())
-    best, incumbent = all_knowing(weeks, before, first), before.branch()
+
+    def later_profit(market):
+        end = first + options.weeks
+        return sum(true_profit(market.under_incumbent(week)) for week in range(end, end + options.later_weeks))
+
+    (best, best_later), incumbent = all_knowing(weeks, before, first, later_profit), before.branch()
     rows = pd.DataFrame(
         {
             "profit": true_profit(week),
@@ -52,6 +66,10 @@ def live_through(case):
         }
         for index, week in enumerate(weeks)
     ).assign(world=world, reaction=reaction, method=method, seed=seed, week=range(1, len(weeks) + 1), verdict=verdicts)
+    usual_later = later_profit(incumbent)
+    rows["profit"] += (later_profit(merchant.market) - usual_later) / len(rows)
+    rows["all_knowing"] += (best_later - usual_later) / len(rows)
+    rows["found_reaction"] = reactions
     print(rows.round(2).to_string(index=False), flush=True)
     return rows
 
@@ -107,7 +125,7 @@ def report(weeks):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--worlds", nargs="+", choices=["simulator", "other", "takeover"], default=["simulator", "other"]
+        "--worlds", nargs="+", choices=["simulator", "other", "takeover", *FORMS], default=["simulator", "other"]
     )
     parser.add_argument("--reactions", type=float, nargs="+", default=[0, 15])
     parser.add_argument("--methods", nargs="+", default=["priced"])
@@ -116,6 +134,7 @@ def main():
     parser.add_argument("--orders", type=int, default=5_000)
     parser.add_argument("--history-weeks", type=int, default=30)
     parser.add_argument("--weeks", type=int, default=12)
+    parser.add_argument("--later-weeks", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)

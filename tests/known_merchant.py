@@ -14,12 +14,13 @@ START = at("2025-01-06")
 GOOD_PASSES, FRAUD_PASSES = 0.9, 0.3
 
 
-def a_log(weeks=40, orders=6_000, reaction=0.0, seed=0, as_of=None, release=0.3, swell=0.3, lag=2):
+def a_log(weeks=40, orders=6_000, reaction=0.0, seed=0, as_of=None, release=0.3, swell=0.3, lag=2, limit=None, wary=0):
     """Labelled payments under a review band, and beside them what each would have become."""
     rng, frames, rates = np.random.default_rng(seed), [], [0.012] * lag
     waves = np.exp(np.convolve(rng.normal(0, swell, weeks + 2), [0.6, 0.6, 0.4], "valid"))
     for week in range(weeks):
-        frames.append(_a_week(rng, week, orders, waves[week], 0.86 - reaction * (rates[-lag] - 0.012), release))
+        alarm = rates[-lag] - 0.012 if limit is None else max(rates[-lag] - limit, 0)
+        frames.append(_a_week(rng, week, orders, waves[week], 0.86 - reaction * alarm, release, wary * alarm))
         settled = frames[-1].settles
         rates.append((frames[-1].is_bad & settled).sum() / settled.sum())
     payments = pd.concat(frames, ignore_index=True)
@@ -38,7 +39,7 @@ def some_labels(settings=None, **options):
     return labels, labels.sample.score.to_numpy()
 
 
-def _a_week(rng, week, orders, wave, authorizes, release):
+def _a_week(rng, week, orders, wave, authorizes, release, wariness):
     # A checkout is tried once or a few times, and all its tries share their luck.
     checkout = np.sort(rng.integers(int(orders * 1.5), size=orders))
     risk, bad_draw, draw, release_draw, bank_draw, review_draw, size = rng.random((7, int(orders * 1.5)))[:, checkout]
@@ -48,7 +49,7 @@ def _a_week(rng, week, orders, wave, authorizes, release):
     p_review = np.select([score > 0.4, score > 0.1], [0.1, 0.8], 0.02)
     action = (draw >= p_approve).astype(int) + (draw >= p_approve + p_review)
     # In a wave the bank itself declines more of the fraud, whatever the merchant's rate.
-    authorized = bank_draw < authorizes * np.where(bad, 0.8 / max(wave, 1), 1)
+    authorized = bank_draw < (authorizes - wariness * (score > 0.03)) * np.where(bad, 0.8 / max(wave, 1), 1)
     passes = review_draw < np.where(bad, FRAUD_PASSES, GOOD_PASSES)
     released = (action == 1) & (release_draw < release)
     return pd.DataFrame(

@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from fraudloop.config import PolicySettings, Settings
 from fraudloop.environment import infer_environment
+from fraudloop.environment.issuers import compare_issuers
+from fraudloop.environment.trajectories import week_numbers
 from tests.known_merchant import FRAUD_PASSES, GOOD_PASSES, some_labels
 
 SCORES, POOLED = np.array([0.002, 0.03, 0.2, 0.6]), np.full(4, "", object)
@@ -73,3 +76,41 @@ def test_a_month_of_history_falls_back_to_the_usual_levels():
     bank = inferred(weeks=4, reaction=15).fei.responses["authorized"]
 
     assert (bank.at_zero, bank.slope, bank.has_skill) == (1, 0, False)
+
+
+def test_a_bank_that_minds_only_a_high_rate_is_found_with_its_limit():
+    inference = inferred(reaction=25, seed=1, limit=0.0095, weeks=52, swell=0.5)
+
+    authorized = [inference.fei.at(rate).factors(SCORES, POOLED)[0, 0] for rate in (0.006, 0.007, 0.0115, 0.0135)]
+    assert inference.fei.responses["authorized"].limit == pytest.approx(0.0095, abs=0.002)
+    assert authorized[0] == authorized[1]
+    assert (authorized[2] - authorized[3]) / 0.002 == pytest.approx(25, rel=0.3)
+
+
+def test_a_wary_bank_declines_risky_orders_first_and_an_even_handed_one_keeps_its_shape():
+    wary, even = inferred(wary=20, seed=1), inferred(reaction=15, seed=1)
+
+    calm, alarmed = (wary.fei.at(rate).factors(SCORES, POOLED)[0] for rate in (0.012, 0.022))
+    assert alarmed[0] == pytest.approx(calm[0], abs=0.01)
+    assert calm[2] - alarmed[2] > 0.1  # the truth is 0.2
+    assert even.fei.tilt is None
+
+
+def test_issuers_are_told_apart_and_a_small_one_is_pooled_toward_the_whole():
+    labels, score = some_labels(reaction=0, seed=2)
+    rng, sample = np.random.default_rng(0), labels.sample
+    issuer = pd.Series(
+        rng.choice(["calm", "steady", "strict", "jumpy", "tiny"], len(sample), p=[0.3, 0.3, 0.2, 0.1999, 0.0001])
+    )
+    earlier = labels.weekly.projected_rate.shift(2).bfill().to_numpy()[week_numbers(labels)]
+    further = np.select(
+        [issuer == "strict", issuer == "jumpy", issuer == "tiny"], [0.1, 15 * (earlier - earlier.min()), 0.6]
+    )
+    sample["authorized"] &= rng.random(len(sample)) > further
+
+    found = compare_issuers(labels, score, infer_environment(labels, score, Settings()), issuer)
+
+    assert found.declined["strict"] - found.declined["calm"] == pytest.approx(0.1 * 0.86, abs=0.015)
+    assert found.reaction["jumpy"] == pytest.approx(15 * 0.86, rel=0.3)
+    assert abs(found.reaction["calm"]) < 3 * found.reaction_error["calm"]
+    assert found.declined["tiny"] < 0.55  # on its own 20 orders it would be about 0.66

@@ -1,13 +1,14 @@
 """Decides a table of orders, exactly as the checkout runtime would one by one."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
 from fraudloop.bundle.folder import Bundle
-from fraudloop.control import Orders, WeeklyCounters
-from fraudloop.core.arrays import FloatArray, IntArray, Matrix
+from fraudloop.control import Orders, WeeklyCounters, trust
+from fraudloop.core.arrays import BoolArray, FloatArray, IntArray, Matrix
 from fraudloop.core.events import ACTIONS, CONTRACTS, PROPENSITIES, Stream
 from fraudloop.core.weeks import WEEK_MS, to_ms
 from fraudloop.features import Context, History, feature_matrix
@@ -34,6 +35,10 @@ def decide_table(
     `stored` holds events beyond the bundle's own, and `counters_by_week` what was decided earlier in each week.
     """
     schema = schema_of(Stream.DECISIONS) | ({"reasons": pl.String()} if reasons else {})
+    if bundle.model.policy.trust_holdout is None:
+        del schema["sent_trust_signals"]
+    else:
+        schema["trust_signals"] = pl.String()
     if orders.is_empty():
         return pl.DataFrame(schema=schema)
     distinct = in_time_order(orders).unique(_ID, keep="first", maintain_order=True)
@@ -101,7 +106,23 @@ def _decisions(
         }
         parts.append(pl.DataFrame(columns))
     rule = pl.Series("rule", names, pl.String)
-    return pl.concat(parts).with_columns(table[_ID], rule, score=orders.score, bundle_id=pl.lit(bundle.manifest.id))
+    logged = pl.concat(parts).with_columns(table[_ID], rule, score=orders.score, bundle_id=pl.lit(bundle.manifest.id))
+    return (
+        logged
+        if model.policy.trust_holdout is None
+        else _with_trust_signals(logged, table, model.sends_trust_signals(checkouts.to_list()))
+    )
+
+
+def _with_trust_signals(decided: pl.DataFrame, table: pl.DataFrame, drawn: BoolArray) -> pl.DataFrame:
+    """A rejected order never reaches the bank, so it is in neither group."""
+    decided = decided.with_columns(sent_trust_signals=pl.when(pl.col("action") != "reject").then(pl.Series(drawn)))
+    facts = table.select(pl.selectors.by_name(_ID, *trust.FIELDS, require_all=False)).iter_rows(named=True)
+    payloads = [
+        json.dumps(trust.trust_signals(order, score)) if sent else None
+        for order, score, sent in zip(facts, decided["score"], decided["sent_trust_signals"], strict=True)
+    ]
+    return decided.with_columns(trust_signals=pl.Series(payloads, dtype=pl.String))
 
 
 def _words(actions: IntArray) -> pl.Series:

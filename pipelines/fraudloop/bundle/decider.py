@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from fraudloop.bundle.restore import RestoredState
 from fraudloop.cascade import NextChecks
 from fraudloop.control import Orders, WeeklyCounters
 from fraudloop.control.policy import NO_RULE
+from fraudloop.control.trust import trust_signals
 from fraudloop.core.errors import FraudloopError
-from fraudloop.core.events import ACTIONS, Stream, reports_fraud
+from fraudloop.core.events import ACTIONS, REJECT, Stream, reports_fraud
 from fraudloop.core.weeks import to_ms
 from fraudloop.features import LiveHistory
 from fraudloop.features.definitions.encoding import EncodedOrder
@@ -36,6 +37,8 @@ class Decision:
     bundle_id: str
     rule: str | None = None
     reasons: tuple[str, ...] = ()
+    sent_trust_signals: bool | None = None  # false in the holdout. None for a rejection, or where they are off
+    trust_signals: dict[str, str] | None = field(default=None, hash=False)  # to pass on with the authorization
 
 
 class Decider:
@@ -52,7 +55,7 @@ class Decider:
     def decide(self, order: Event, log: Callable[[Event, Decision], None] | None = None) -> Decision:
         """A repeated id gets its first answer. `log` sees each new decision; if it raises, nothing is remembered."""
         if known := self._answer_to(order["transaction_id"]):
-            return known
+            return _with_trust_signals(order, known)
         encoded, own = self.bundle.encoder.one(order)
         features = self._history.features(encoded, own)
         score = self._model.score(features, _segment(order))
@@ -62,7 +65,7 @@ class Decider:
         if log:
             log(order, decision)
         self._remember(encoded, decision, counters)
-        return decision
+        return _with_trust_signals(order, decision)
 
     def explained(self, order: Event, decision: Decision) -> Decision:
         """Adds the reasons, unless another bundle gave the score."""
@@ -113,15 +116,17 @@ class Decider:
 
     def _act(self, order: Event, score: float, excess: float, elapsed: float, counters: WeeklyCounters) -> Decision:
         model, order_id = self._model, order["transaction_id"]
+        checkout = order.get("session_id") or order_id
         rule, ruled = model.rulebook.first_match(order, score) or (None, NO_RULE)
         decided = model.policy.decide(
             _as_orders(order, score, excess),
-            lambda _: model.uniforms([order.get("session_id") or order_id]),
+            lambda _: model.uniforms([checkout]),
             np.array([ruled]),
             np.array([elapsed]),
             counters,
         )
         p_approve, p_review, p_reject = decided.propensities[:, 0].tolist()
+        in_the_trial = model.policy.trust_holdout is not None and decided.action[0] != REJECT
         return Decision(
             order_id,
             action=ACTIONS[decided.action[0]],
@@ -134,7 +139,16 @@ class Decider:
             released=bool(decided.released[0]),
             bundle_id=self.bundle.manifest.id,
             rule=rule,
+            sent_trust_signals=bool(model.sends_trust_signals([checkout])[0]) if in_the_trial else None,
         )
+
+
+def _with_trust_signals(order: Event, decision: Decision) -> Decision:
+    return (
+        replace(decision, trust_signals=trust_signals(order, decision.score))
+        if decision.sent_trust_signals
+        else decision
+    )
 
 
 def _segment(order: Event) -> np.ndarray:

@@ -48,6 +48,10 @@ class Model:
         hashes = np.frombuffer(b"".join(map(self._draw_key.bytes, checkouts)), dtype="<u4")
         return np.asarray(hashes.reshape(-1, 2).T / 2**32)
 
+    def sends_trust_signals(self, checkouts: Sequence[str]) -> BoolArray:
+        """By a draw of its own, so that the holdout is independent of exploration."""
+        return np.asarray(self.uniforms([f"trust\0{each}" for each in checkouts])[0] >= self.policy.trust_holdout)
+
     def score(self, features: Matrix, segments: np.ndarray) -> FloatArray:
         score = self.scorer.score(features, segments)
         if self.short_term:

@@ -9,7 +9,7 @@ _is_named_for_a_card = re.compile(r"card|(?<![a-z])(pan|cc)(?![a-z])", re.IGNORE
 # One ordinary id in ten passes the checksum, so only columns that hold no long numeric ids are listed.
 _CONTRACT_COLUMNS = (
     *("card_id", "segment", "email", "ip", "billing_address", "billing_postcode", "billing_country"),
-    *("shipping_address", "shipping_postcode", "shipping_country", "ip_country", "card_country"),
+    *("shipping_address", "shipping_postcode", "shipping_country", "ip_country", "card_country", "issuer"),
 )
 
 

@@ -53,6 +53,8 @@ class Features(Section):
                     "If yours is something else, map it to another name under the source's columns."
                 )
             is_text = name in contract and contract[name].kind == "text"
+            if name == "issuer" and name not in as_text:  # a BIN, which earlier releases took as a number too
+                continue
             if name in self.numeric and (name in as_text or is_text):
                 raise ValueError(f'"{name}" is read as text, so it cannot also be numeric.')
             if name in as_text and name in contract and not is_text:
@@ -88,6 +90,8 @@ class PolicySettings(Section):
     reviewers_approve_fraud: Share = 0.20
     review_above: Share | None = None  # method "thresholds" tunes whichever is not set
     reject_above: Share | None = None
+    trust_signals: bool = False
+    trust_signals_holdout: float = Field(0.1, gt=0, lt=1)
     rules: tuple[Rule, ...] = ()
     lists: dict[str, tuple[str, ...]] = {}
 

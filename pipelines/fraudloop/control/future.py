@@ -21,8 +21,7 @@ class FutureProfit:
 
     @classmethod
     def tabulate(cls, fei: EnvironmentModel, policy: Policy, orders: Orders, weight: FloatArray) -> "FutureProfit":
-        reacts = any(response.slope for response in fei.responses.values())
-        rates = np.linspace(fei.lowest_rate, fei.highest_rate, _RATES if reacts else 1)
+        rates = np.linspace(fei.lowest_rate, fei.highest_rate, _RATES if fei.reacts else 1)
         futures = (replace(policy, environment=fei.at(rate), prices=ShadowPrices()) for rate in rates)
         best = (future.values(orders, future.expected(orders)).max(axis=0) for future in futures)
         return cls(rates, np.array([np.average(profit, weights=weight) for profit in best]))

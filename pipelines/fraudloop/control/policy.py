@@ -56,6 +56,7 @@ class Policy:
     segments_without_review: tuple[str, ...]
     disputes: DisputeCosts = EVERY_FRAUD_IS_LOST
     least_gain: float = 0.0  # of the money at stake: a region's order that promises less waits for a later step
+    trust_holdout: float | None = None  # the share of checkouts that go without trust signals, where those are on
 
     def expected(self, orders: Orders) -> ExpectedValues:
         """Pessimistic where the score lacks support."""
@@ -196,6 +197,7 @@ class Policy:
             tuple(stored["segments_without_review"]),
             DisputeCosts(**stored.get("disputes", {})),
             stored.get("least_gain", 0.0),
+            stored.get("trust_holdout"),
         )
 
 

@@ -84,6 +84,7 @@ class ControlProblem:
             Capacity(share, head_start=max(self.weight.sum() / 7, 1 / share if share else 0)),
             settings.policy.segments_without_review,
             past.disputes,
+            trust_holdout=settings.policy.trust_signals_holdout if settings.policy.trust_signals else None,
         )
         self.expected = self.greedy.expected(self.orders)
 

@@ -75,6 +75,7 @@ CONTRACTS: dict[Stream, Contract] = {
             "ip_country": _TEXT,
             "card_country": _TEXT,
             "card_brand": _TEXT,
+            "issuer": _TEXT,
             "billing_latitude": _NUMBER,
             "billing_longitude": _NUMBER,
             "shipping_latitude": _NUMBER,
@@ -98,6 +99,7 @@ CONTRACTS: dict[Stream, Contract] = {
             "released": Column("flag"),
             "bundle_id": _TEXT,
             "rule": _TEXT,
+            "sent_trust_signals": Column("flag"),
         }
     ),
     Stream.OUTCOMES: Contract(

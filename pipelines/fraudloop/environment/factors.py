@@ -1,5 +1,6 @@
 """The g-functions, held as four factors so that they are coherent by construction."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -49,7 +50,8 @@ class Environment:
         good, bad = authorized * (1 - fraud), authorized * fraud
         return OutcomeProbabilities(good, bad, good * good_passes, bad * fraud_passes)
 
-    def scaled(self, levels: dict[str, float]) -> "Environment":
+    def scaled(self, levels: Mapping[str, float | FloatArray]) -> "Environment":
+        """A factor's level is one number, or one for each band."""
         factors = (np.clip(getattr(self, name) * levels.get(name, 1), 0, 1) for name in FACTORS)
         return Environment(self.segments, *factors)
 

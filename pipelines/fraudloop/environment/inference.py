@@ -1,23 +1,37 @@
 """Current and future environment inference (CEI and FEI)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fraudloop.config import Settings
-from fraudloop.core.arrays import FloatArray, weighted_quantile
+from fraudloop.core.arrays import FloatArray, logit, weighted_quantile
 from fraudloop.core.weeks import WEEK
 from fraudloop.environment.curves import Curves
-from fraudloop.environment.factors import FACTORS, ChargebackMix, Environment
+from fraudloop.environment.factors import BANDS, FACTORS, ChargebackMix, Environment
 from fraudloop.environment.response import Response, WeeklyLevels, carried_level, fit_response, trailing_rate
 from fraudloop.environment.trajectories import chargeback_mix, full_rates, reported_rates, week_numbers, weekly_levels
 from fraudloop.labels import LabelledPayments, segments_of
 
 _FRAUD_HALF_LIFE_DAYS = 42
-_LOW_RISK_SHARE = 0.85
+LOW_RISK_SHARE = 0.85
+_LOWEST_TILT = 0.1
+_RISKY = "risky orders authorized"
 # A reaction is trusted a step past the rates seen, or no better rate could ever be tried.
 _TRUST_BELOW, _TRUST_ABOVE = 0.6, 1.2
+
+
+@dataclass(frozen=True)
+class Tilt:
+    """A wary bank declines risky orders first. This is how they fare beside safe ones, and how that grows by score."""
+
+    response: Response
+    shape: FloatArray  # for each band: 0 among safe orders, and 1 on average among the others
+
+    def levels(self, rate: float) -> FloatArray:
+        return np.asarray(np.maximum(1 + (self.response.level(rate) - 1) * self.shape, _LOWEST_TILT))
 
 
 @dataclass(frozen=True)
@@ -28,9 +42,19 @@ class EnvironmentModel:
     responses: dict[str, Response]  # by factor
     lowest_rate: float
     highest_rate: float
+    tilt: Tilt | None = None
+
+    @property
+    def reacts(self) -> bool:
+        return self.tilt is not None or any(response.slope for response in self.responses.values())
 
     def at(self, rate: float) -> Environment:
-        return self.usual.scaled({name: each.level(self.trusted(rate)) for name, each in self.responses.items()})
+        return self.watching(lambda _: self.trusted(rate))
+
+    def watching(self, rate_for: Callable[[Response], float]) -> Environment:
+        """Each response may watch another rate."""
+        moved = self.usual.scaled({name: each.level(rate_for(each)) for name, each in self.responses.items()})
+        return moved.scaled({"authorized": self.tilt.levels(rate_for(self.tilt.response))}) if self.tilt else moved
 
     def trusted(self, rate: float) -> float:
         return min(max(rate, self.lowest_rate), self.highest_rate)
@@ -38,7 +62,10 @@ class EnvironmentModel:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "EnvironmentModel":
         responses = {name: Response(**response) for name, response in stored["responses"].items()}
-        return cls(Environment.from_dict(stored["usual"]), responses, stored["lowest_rate"], stored["highest_rate"])
+        tilt = stored.get("tilt") and Tilt(Response(**stored["tilt"]["response"]), np.array(stored["tilt"]["shape"]))
+        return cls(
+            Environment.from_dict(stored["usual"]), responses, stored["lowest_rate"], stored["highest_rate"], tilt
+        )
 
 
 @dataclass(frozen=True)
@@ -77,7 +104,8 @@ def infer_environment(labels: LabelledPayments, score: FloatArray, settings: Set
     rates, rate_variance = full_rates(labels, expected["fraud"], mix)
     reported = reported_rates(labels, rates)
     # A bank declines risky orders more in any attack. Only its treatment of safe ones shows a reaction.
-    low_risk = score <= weighted_quantile(score, _LOW_RISK_SHARE, sample.sample_weight)
+    highest_safe = weighted_quantile(score, LOW_RISK_SHARE, sample.sample_weight)
+    low_risk = score <= highest_safe
     lag, maturity = settings.labels.recent_weeks, -(-labels.timing.maturity_days // 7)
 
     def observed(factor: str) -> WeeklyLevels:
@@ -87,35 +115,44 @@ def infer_environment(labels: LabelledPayments, score: FloatArray, settings: Set
         return replace(reviewers, delay_weeks=0, reported=reported) if bank else reviewers
 
     full = {factor: observed(factor) for factor in FACTORS if factor != "fraud"}
-    early = labels.weekly.early_rate.to_numpy()
+    bank, early = full["authorized"], labels.weekly.early_rate.to_numpy()
+    risky, variance = weekly_levels(curves.observations["authorized"], expected["authorized"], ~low_risk, week, weeks)
+    safe = np.where(bank.level > 0, bank.level, np.nan)
+    full[_RISKY] = replace(bank, level=risky / safe, variance=variance + bank.variance)
+    beyond_safe = np.maximum(logit(score) - logit(highest_safe), 0)[~low_risk & curves.observations["authorized"].rows]
+    shape = np.maximum(BANDS - logit(highest_safe), 0) / (beyond_safe.mean() if len(beyond_safe) else 1)
+
     partial = {factor: replace(each, rate=early, rate_variance=early * 0) for factor, each in full.items()}
     now = (labels.as_of - labels.weekly.index[0]) // WEEK
-    cei = _model(usual, partial, now, ahead=0, seen=early)
-    fei = _model(usual, full, now, ahead=lag, seen=rates[: max(weeks - lag, 0)])
+    cei = _model(usual, partial, shape, now, ahead=0, seen=early)
+    fei = _model(usual, full, shape, now, ahead=lag, seen=rates[: max(weeks - lag, 0)])
 
-    def level_now(response: Response) -> float:
+    def rate_now(response: Response) -> float:
         rate = trailing_rate(
             reported.rate if response.reported else early, now - response.lag_weeks, response.spread_weeks
         )
-        return response.level(fei.trusted(rate) if response.reported else cei.trusted(rate))
+        return fei.trusted(rate) if response.reported else cei.trusted(rate)
 
     return Inference(
         mature=mature_fraud.scaled({factor: carried_level(each, now) for factor, each in full.items()}),
-        current=usual.scaled({factor: level_now(response) for factor, response in cei.responses.items()}),
+        current=cei.watching(rate_now),
         cei=cei,
         fei=fei,
         mix=mix,
         authorization=float(expected["authorized"][low_risk].mean()),
-        bank_levels=full["authorized"].level,
-        watched_rates=full["authorized"].series(fei.responses["authorized"].watched)[0],
+        bank_levels=bank.level,
+        watched_rates=bank.series(fei.responses["authorized"].watched)[0],
         released=int((sample.released & sample.mature).sum()),
     )
 
 
 def _model(
-    usual: Environment, observed: dict[str, WeeklyLevels], now: int, ahead: int, seen: FloatArray
+    usual: Environment, observed: dict[str, WeeklyLevels], shape: FloatArray, now: int, ahead: int, seen: FloatArray
 ) -> EnvironmentModel:
     responses = {factor: fit_response(each, now, ahead) for factor, each in observed.items()}
+    tilt = Tilt(responses.pop(_RISKY), shape)
     seen = seen[np.isfinite(seen)]
     lowest, highest = (float(seen.min()), float(seen.max())) if len(seen) else (0.0, 0.0)
-    return EnvironmentModel(usual, responses, _TRUST_BELOW * lowest, _TRUST_ABOVE * highest)
+    return EnvironmentModel(
+        usual, responses, _TRUST_BELOW * lowest, _TRUST_ABOVE * highest, tilt if tilt.response.slope else None
+    )

@@ -1,7 +1,8 @@
 """How one factor's weekly level answers the chargeback rate.
 
 level(t) = a + slope x watched rate(t) + drift(t) + noise, with an AR(1) drift. A year is only 52 readings,
-so the slope is one number, can only be negative, and is shrunk to 0 unless it is clearly there.
+so the slope is one number, can only be negative, and is shrunk to 0 unless it is clearly there. A bank may also
+mind only the part of the rate that lies above a limit.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ _TEST_WEEKS = 20
 # Any other rate than the control paper's must fit better by this much (twice the log-likelihood), or picking the
 # best of several would find reactions in noise.
 _HANDICAP = 5
+_LIMIT_QUANTILES = (0.25, 0.45, 0.65, 0.8)  # of the watched rate
 _CLEAR = 3.0  # standard errors
 _PERSISTENCE, _DRIFT = np.array(list(product([0.0, 0.6, 0.9], [0.0005, 0.002, 0.005, 0.012, 0.03, 0.08]))).T
 
@@ -28,6 +30,7 @@ class WatchedRate(NamedTuple):
     spread_weeks: int
     lag_weeks: int
     reported: bool = False
+    limit: float = 0.0  # only what lies above it counts
 
 
 class ReportedRates(NamedTuple):
@@ -78,17 +81,18 @@ class Response:
     carried_error: float | None = None  # the same for carrying the mature level forward
     lag_weeks: int = 0
     reported: bool = False
+    limit: float = 0.0
 
     @property
     def watched(self) -> WatchedRate:
-        return WatchedRate(self.spread_weeks, self.lag_weeks, self.reported)
+        return WatchedRate(self.spread_weeks, self.lag_weeks, self.reported, self.limit)
 
     @property
     def has_skill(self) -> bool:
         return self.error is not None and self.carried_error is not None and self.error < self.carried_error
 
     def level(self, rate: float) -> float:
-        return self.at_zero + self.slope * rate
+        return self.at_zero + self.slope * max(rate - self.limit, 0)
 
 
 def trailing_rate(rate: FloatArray, week: int, spread: int) -> float:
@@ -111,7 +115,7 @@ def fit_response(observed: WeeklyLevels, now: int, ahead: int) -> Response:
     for week in _usable_weeks(observed)[-_TEST_WEEKS:]:
         then = int(week) - ahead
         if past := _trained(observed, lagged, then, int(week)):
-            forecasts = past.level(lagged[past.watched][0][week]), carried_level(observed, then)
+            forecasts = past.level(lagged[past.watched._replace(limit=0)][0][week]), carried_level(observed, then)
             misses.append(np.array(forecasts) - observed.level[week])
 
     fitted = _trained(observed, lagged, now, now + ahead)
@@ -134,8 +138,12 @@ def _trained(observed: WeeklyLevels, lagged: dict[WatchedRate, FloatArray], now:
         return None
     level, noise, ones = observed.level[weeks], observed.variance[weeks], np.ones(len(weeks))
 
+    def series(watched: WatchedRate) -> tuple[FloatArray, FloatArray, FloatArray]:
+        rate, rate_variance, unseen = lagged[watched._replace(limit=0)][:, weeks]
+        return np.maximum(rate - watched.limit, 0), rate_variance, unseen
+
     def regress(watched: WatchedRate, slope: float) -> "_Regression":
-        rate, rate_variance, unseen = lagged[watched][:, weeks]
+        rate, rate_variance, unseen = series(watched)
         # An attack raises the rate and the declines together. The same week's rate takes that up.
         design = np.column_stack([rate, unseen, observed.same_week_rate[weeks], ones])
         return _Regression.best(design, level, noise + slope**2 * rate_variance, weeks)
@@ -143,13 +151,21 @@ def _trained(observed: WeeklyLevels, lagged: dict[WatchedRate, FloatArray], now:
     plain = next(iter(lagged))
     first_guess = regress(plain, 0).coefficients[0]
     fits = {watched: regress(watched, first_guess) for watched in lagged}
-    watched = max(fits, key=lambda each: fits[each].likelihood - _HANDICAP * (each != plain))
+
+    def merit(watched: WatchedRate) -> float:
+        return fits[watched].likelihood - _HANDICAP * ((watched._replace(limit=0) != plain) + (watched.limit > 0))
+
+    if observed.reported is not None and len(weeks) >= 2 * _FEWEST_WEEKS:
+        for promising in sorted(fits, key=lambda each: fits[each].likelihood)[-2:]:
+            for limit in np.quantile(series(promising)[0], _LIMIT_QUANTILES).tolist():
+                fits[promising._replace(limit=limit)] = regress(promising._replace(limit=limit), first_guess)
+    watched = max(fits, key=merit)
     fit = fits[watched]
     estimate, standard_error = float(fit.coefficients[0]), fit.first_standard_error
     clarity = -estimate / standard_error
     slope = estimate * (1 - (_CLEAR / clarity) ** 4) if clarity > _CLEAR else 0.0
 
-    rate, rate_variance, unseen = lagged[watched][:, weeks]
+    rate, rate_variance, unseen = series(watched)
     rest = _Regression.best(
         np.column_stack([ones, unseen]), level - slope * rate, noise + slope**2 * rate_variance, weeks
     )

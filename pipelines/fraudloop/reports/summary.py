@@ -8,11 +8,13 @@ from fraudloop.bundle.folder import Bundle
 from fraudloop.control.methods import Thresholds
 from fraudloop.core.arrays import weighted_quantile
 from fraudloop.evaluation import Evaluation, certainly, propensity_warnings, rolling_accuracy
+from fraudloop.evaluation.trust_lift import trust_lift
 from fraudloop.gate.backtest import BacktestResult
 from fraudloop.gate.judging import Judgement
 from fraudloop.gate.walk_forward import WalkForward, propensities_over
 from fraudloop.reports import figures
 from fraudloop.reports.assumptions import assumptions_of
+from fraudloop.reports.issuers import issuer_figures
 from fraudloop.reports.unsupported import support_figures
 from fraudloop.training.run import TrainingRun
 
@@ -43,6 +45,8 @@ def summarize(run: TrainingRun, bundle: Bundle, judgement: Judgement, data_warni
         "calibration": figures.calibration(labels, score),
         "segments": figures.segments(labels, score, bundle.model),
         "environment": figures.environment(labels, score, run.inference),
+        "issuers": issuer_figures(run),
+        "trust_lift": trust_lift(labels.sample),
         "policy": figures.policy(run.chosen, labels),
         "scorer": figures.scorer(bundle),
         "cascade": bundle.cascade and bundle.cascade.to_dict(),

@@ -13,7 +13,7 @@ from fraudloop.core.events import STANDARD_ENTITIES
 from fraudloop.features.definitions.aggregates import ACTIVITY, COMPOSITE, RISK, SHARED, Feature, partner_features
 from fraudloop.features.definitions.order_form import DERIVED_KEYS, FORM_FEATURES, PHONE_BLOCK, FormFeatures
 
-_CATEGORIES = ("segment", "email_domain", "billing_country", "ip_country", "card_country")
+_CATEGORIES = ("segment", "email_domain", "billing_country", "ip_country", "card_country", "card_brand", "issuer")
 _SHARED_KEYS = ("ip_block", "billing_postcode", "shipping_postcode")
 _PARTNERS = 2  # each entity is paired with the first entities listed, not with all
 

@@ -57,6 +57,7 @@ _PATTERNS: dict[Stream, dict[str, tuple[str, ...]]] = {
         "card_country": ("(card|issuer|issuing|bin)country(code)?",),
         "card_brand": ("card(brand|scheme|network)",),
         "action": ("decision",),
+        "issuer": ("(card)?(issuer|issuingbank)(name)?", "(card)?(bin|iin)"),
         "billing_postcode": ("billing(zip|zipcode|postalcode)",),
         "shipping_postcode": ("shipping(zip|zipcode|postalcode)",),
         "reported_at": (_DISPUTE_DATE,),

@@ -1,0 +1,37 @@
+"""The report's tables of issuers and card brands."""
+
+from typing import Any
+
+import pandas as pd
+import polars as pl
+
+from fraudloop.core.weeks import WEEK
+from fraudloop.environment.issuers import compare_issuers
+from fraudloop.training.run import TrainingRun
+
+_LARGEST, _OF_EACH_EXTREME = 6, 4
+
+
+def issuer_figures(run: TrainingRun) -> dict[str, list[dict[str, Any]]]:
+    """For `issuer` and `card_brand`, where stored: the largest, those that decline most, and those that react most."""
+    snapshot, labels = run.data.snapshot, run.data.labels
+    columns = [name for name in ("issuer", "card_brand") if name in run.data.spec.categorical]
+    if not columns or labels.sample.bank.isna().all():
+        return {}
+    ids = pl.from_pandas(labels.sample[["transaction_id"]])
+    weeks = (
+        snapshot.transactions(week.to_pydatetime(), week.to_pydatetime() + WEEK, columns)
+        for week in labels.weekly.index
+    )
+    sampled = pl.concat([week.join(ids, on="transaction_id", how="semi") for week in weeks], how="diagonal_relaxed")
+    stored = ids.join(sampled, on="transaction_id", how="left", maintain_order="left").to_pandas()
+    return {
+        name: _notable(compare_issuers(labels, run.scorer.held_out, run.inference, stored[name])) for name in columns
+    }
+
+
+def _notable(issuers: pd.DataFrame) -> list[dict[str, Any]]:
+    issuers = issuers.assign(reacts=issuers.reaction > 3 * issuers.reaction_error)
+    extremes = (issuers.nlargest(_OF_EACH_EXTREME, name) for name in ("declined", "reaction"))
+    shown = pd.concat([issuers.nlargest(_LARGEST, "orders"), *extremes]).reset_index(names="name")
+    return list(shown.drop_duplicates("name").sort_values("declined", ascending=False).to_dict("records"))
