@@ -2,12 +2,14 @@
 
 This Airflow DAG runs for each new challenger, and every ten minutes to follow a reviewer. Under automatic
 approval, `gate` makes a challenger with the verdict `publish` the champion. `publish` verifies and publishes
-whatever the `champion` alias names.
+whatever the `champion` alias names. `write_history` then rewrites `reports/index.html`, and alerts if a
+version has fallen short of its forecast.
 
 | If | Do |
 |---|---|
 | The challenger is held | That is no failure. Its report says why, and `fraudloop promote --force` overrides it. |
 | A bundle is damaged | The live one is unchanged. Move `champion` back, or `fraudloop promote` another version. |
+| `write_history` fails | The live bundle is not affected. Read the log and clear the task. |
 | The live bundle does harm | `fraudloop rollback --reason "..."`. It holds even if MLflow is down or out of reach. |
 """
 

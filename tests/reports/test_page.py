@@ -18,7 +18,8 @@ def test_the_page_is_drawn_from_the_json_alone_and_asks_for_nothing_outside(trai
     assert page == next(trained.glob("reports/*/report.html")).read_text()
     assert page.count("<svg") >= 9
     assert "<script" not in page
-    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:href|src)="([^"]*)"', page))
+    links = {link for link in re.findall(r'(?:href|src)="([^"]*)"', page) if not link.startswith(("#", "data:"))}
+    assert links == {"../index.html", "../../data-docs/index.html"}
 
 
 def test_users_text_stays_text(summary):
@@ -47,3 +48,15 @@ def test_a_headline_says_when_it_rests_on_a_fit_that_knew_too_little():
     assert "too few frauds" in headline_sentence(change | {"representative": False})
     assert "too few frauds" not in headline_sentence(change | {"representative": True})
     assert "too few frauds" not in headline_sentence(change)  # as earlier releases stored it
+
+
+def test_the_first_screen_gives_money_with_its_currency_and_no_term_from_the_papers(summary):
+    summary["currency"] = "EUR"
+    summary["headline"]["supported"] |= {"estimate": -1_200, "low": -3_000, "high": 500}
+
+    first_screen = render_report(summary).split("<header")[1].split("<h2")[0]
+
+    assert "1,200 EUR a week less" in first_screen
+    assert "it loses 3,000 EUR a week" in first_screen
+    assert re.findall("<dt>(.*?)</dt>", first_screen) == ["What to do", "Why", "What could go wrong", "What changed"]
+    assert not re.search("profit gain|F-measure|g-function|CEI|FEI", first_screen, re.IGNORECASE)

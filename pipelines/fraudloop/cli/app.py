@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import wraps
@@ -17,10 +17,24 @@ from rich.console import Console, RenderableType
 from fraudloop.core.environ import set_home
 from fraudloop.core.errors import FraudloopError
 from fraudloop.core.jsonable import to_json
+from fraudloop.core.progress import progress_bars
 from fraudloop.core.weeks import midnight
 
 P = ParamSpec("P")
 Panel = Literal["Start", "Every week", "Review", "Study", "Operate"]
+
+_LONG_COMMANDS = {
+    "run": "Running",
+    "refresh": "Refreshing",
+    "ingest": "Loading",
+    "check": "Checking the data",
+    "decide": "Deciding",
+    "export": "Exporting",
+    "evaluate": "Evaluating",
+    "backtest": "Backtesting",
+    "investigate": "Following links",
+    "simulate": "Simulating",
+}
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -50,14 +64,19 @@ class Reply:
     ok: bool = True
 
 
-def command(panel: Panel) -> Callable[[Callable[P, Reply]], Callable[P, None]]:
-    """Registers a command. It takes `as_json: AsJson` and leaves the printing to this wrapper."""
+def command(panel: Panel, steps: int | None = None) -> Callable[[Callable[P, Reply]], Callable[P, None]]:
+    """Registers a command. It takes `as_json: AsJson` and leaves the printing to this wrapper.
+
+    `steps` is how many times it calls `begin_step`, for the length of its progress bar.
+    """
 
     def register(function: Callable[P, Reply]) -> Callable[P, None]:
         @wraps(function)
         def run(*args: P.args, **kwargs: P.kwargs) -> None:
+            title = _LONG_COMMANDS.get(function.__name__)
+            bars = progress_bars(title, steps) if title else nullcontext()
             try:
-                with redirect_stdout(sys.stderr):  # libraries print too
+                with bars, redirect_stdout(sys.stderr):  # libraries print too
                     reply = function(*args, **kwargs)
             except (FraudloopError, OSError) as error:
                 print(error, file=sys.stderr)

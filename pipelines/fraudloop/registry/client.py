@@ -2,15 +2,18 @@
 
 import os
 import re
+import shutil
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mlflow
+from mlflow.entities import Metric
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -20,7 +23,19 @@ from fraudloop.core.errors import UnreachableError
 from fraudloop.environment import Inference
 from fraudloop.registry.flavors import PARTS, log_part
 from fraudloop.registry.local import local_store
-from fraudloop.registry.pages import metrics_of, parameters_of, part_page, policy_page, refresh_page, verdict_tags
+from fraudloop.registry.pages import (
+    CHECKS_ARTIFACT,
+    HISTORY_ARTIFACT,
+    metrics_of,
+    page_links,
+    parameters_of,
+    part_page,
+    policy_page,
+    refresh_page,
+    verdict_tags,
+)
+from fraudloop.registry.series import version_results, weekly_series
+from fraudloop.reports.page import for_mlflow
 from fraudloop.store.tables import PublicationRow
 
 _LAST_PUBLICATION = "last_publication"
@@ -45,32 +60,51 @@ class Registry:
                 self._uri, self._artifacts = local_store(workspace)
             self._client = mlflow.MlflowClient(self._uri, self._uri)
 
-    def register(self, bundle: Bundle, inference: Inference, summary: dict[str, Any], report: Path) -> str:
+    def register(
+        self, bundle: Bundle, inference: Inference, summary: dict[str, Any], report: Path, checks: str | None
+    ) -> str:
         """Returns the policy's version. After a crash it carries on, and registers nothing twice."""
         tags = {"bundle_id": bundle.manifest.id, "as_of": f"{bundle.manifest.as_of:%Y-%m-%d}", "kind": "weekly"}
-        with self._reaching(), self._run(bundle, tags, report) as run:
+        with _sandboxed(report, checks) as pages, self._reaching(), self._run(bundle, tags, pages) as run:
+            links = page_links(run.info, self._history_run().info, has_checks=bool(checks))
             mlflow.log_params(parameters_of(bundle.manifest.lineage["settings"]))
             mlflow.log_metrics(metrics_of(summary))
             versions: dict[str, tuple[str, str]] = {}
             for part in PARTS:  # the policy comes last, since its page links to the others
                 page = (
-                    policy_page(summary, bundle.manifest, versions, run.info)
+                    policy_page(summary, bundle.manifest, versions, links)
                     if part == "policy"
                     else part_page(part, summary)
                 )
                 labels = tags | (verdict_tags(summary) | {"method": summary["method"]} if part == "policy" else {})
                 versions[part] = self._add_version(
-                    part, partial(log_part, part, bundle, inference, report), run, labels, page
+                    part, partial(log_part, part, bundle, inference, pages), run, labels, page
                 )
         return versions["policy"][1]
 
-    def register_refresh(self, bundle: Bundle, summary: dict[str, Any], report: Path) -> str:
+    def register_refresh(self, bundle: Bundle, summary: dict[str, Any], report: Path, checks: str | None) -> str:
         """Only the policy gets a new version, since a refresh trains no model."""
         tags = {"bundle_id": bundle.manifest.id, "as_of": summary["as_of"][:10], "kind": "refresh"}
-        with self._reaching(), self._run(bundle, tags, report) as run:
+        with _sandboxed(report, checks) as pages, self._reaching(), self._run(bundle, tags, pages) as run:
             mlflow.log_metric("patterns", len(summary["patterns"]))
-            log, page = partial(log_part, "policy", bundle, None, report), refresh_page(summary, run.info)
+            log = partial(log_part, "policy", bundle, None, pages)
+            page = refresh_page(summary, page_links(run.info, self._history_run().info, has_checks=bool(checks)))
             return self._add_version("policy", log, run, tags | verdict_tags(summary), page)[1]
+
+    def log_history(self, history: dict[str, Any], page: str) -> None:
+        """One lasting run holds the page and the weekly series. Each version's own run gets its results."""
+        with self._reaching():
+            run_id = self._history_run().info.run_id
+            self._client.log_text(run_id, for_mlflow(page), HISTORY_ARTIFACT)
+            for name, points in weekly_series(history).items():
+                logged = {each.step for each in self._client.get_metric_history(run_id, name)}
+                if new := [Metric(name, *point) for point in points if point.step not in logged]:
+                    self._client.log_batch(run_id, new)
+            for run in self._client.search_runs([self._experiment_id(self._prefix)]):
+                results = version_results(history, run.data.tags.get("bundle_id"))
+                logged_values = run.data.metrics
+                if new := [Metric(name, *at) for name, at in results.items() if at.value != logged_values.get(name)]:
+                    self._client.log_batch(run.info.run_id, new)
 
     def set_alias(self, alias: str, version: str) -> None:
         with self._reaching():
@@ -131,7 +165,7 @@ class Registry:
     @contextmanager
     def _run(self, bundle: Bundle, tags: dict[str, str], report: Path) -> Iterator[Any]:
         """Logging a model works only through MLflow's global state, which is put back afterwards."""
-        experiment_id = self._experiment_id()
+        experiment_id = self._experiment_id(self._prefix)
         earlier = self._client.search_runs([experiment_id], f"tags.bundle_id = '{bundle.manifest.id}'")
         run = earlier[0] if earlier else self._client.create_run(experiment_id, tags=tags, run_name=bundle.manifest.id)
         named = os.environ.get("MLFLOW_TRACKING_URI")
@@ -144,10 +178,19 @@ class Registry:
         finally:
             mlflow.set_tracking_uri(named)
 
-    def _experiment_id(self) -> str:
+    def _history_run(self) -> Any:
+        """In an experiment of its own, so that the table of runs holds only versions."""
+        experiment_id = self._experiment_id(f"{self._prefix}-history")
+        if runs := self._client.search_runs([experiment_id], order_by=["start_time ASC"], max_results=1):
+            return runs[0]
+        run = self._client.create_run(experiment_id, run_name="history")
+        self._client.set_terminated(run.info.run_id)
+        return run
+
+    def _experiment_id(self, name: str) -> str:
         """A deleted experiment keeps its name and takes no runs, so it is restored."""
-        if (experiment := self._client.get_experiment_by_name(self._prefix)) is None:
-            return str(self._client.create_experiment(self._prefix, self._artifacts))
+        if (experiment := self._client.get_experiment_by_name(name)) is None:
+            return str(self._client.create_experiment(name, self._artifacts))
         if experiment.lifecycle_stage == "deleted":
             self._client.restore_experiment(experiment.experiment_id)
         return str(experiment.experiment_id)
@@ -169,6 +212,18 @@ class Registry:
         except (MlflowException, SQLAlchemyError, sqlite3.Error) as error:
             message = f"MLflow at {self._uri} could not be used: {str(error).splitlines()[0][:300]}"
             raise UnreachableError(re.sub(r"//[^/@\s]+@", "//***@", message)) from None
+
+
+@contextmanager
+def _sandboxed(report: Path, checks: str | None) -> Iterator[Path]:
+    """A copy of the report's folder, with the page of the data checks, fit for MLflow's viewer."""
+    with TemporaryDirectory() as scratch:
+        folder = Path(shutil.copytree(report, Path(scratch, "report")))
+        if checks:
+            (folder / CHECKS_ARTIFACT).write_bytes(checks.encode())
+        for page in folder.glob("*.html"):
+            page.write_bytes(for_mlflow(page.read_bytes().decode()).encode())
+        yield folder
 
 
 def _in_words(publication: PublicationRow) -> str:

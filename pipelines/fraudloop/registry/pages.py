@@ -7,17 +7,28 @@ from typing import Any
 from fraudloop.bundle.manifest import Manifest
 from fraudloop.reports.wording import GUARD_RESULTS, VERDICTS, headline_sentence, region_reason
 
+HISTORY_ARTIFACT, CHECKS_ARTIFACT = "history.html", "data-checks.html"
+
 _LONGEST_DESCRIPTION = 4_900
 _MOST_REGIONS = 5
 _TITLES = {"scorer": "Scorer", "cei": "CEI", "fei": "FEI"}
 
 
-def policy_page(summary: dict[str, Any], manifest: Manifest, parts: dict[str, tuple[str, str]], run: Any) -> str:
-    artifacts = _artifacts(run)
+def page_links(run: Any, history_run: Any, *, has_checks: bool) -> list[str]:
+    return [
+        f"[Report]({_artifacts(run)}/report.html)",
+        f"[History]({_artifacts(history_run)}/{HISTORY_ARTIFACT})",
+        *[f"[Data checks]({_artifacts(run)}/{CHECKS_ARTIFACT})"] * has_checks,
+        f"[Data and settings]({_artifacts(run)}/manifest.json)",
+    ]
+
+
+def policy_page(
+    summary: dict[str, Any], manifest: Manifest, parts: dict[str, tuple[str, str]], pages: list[str]
+) -> str:
     links = [
-        f"[Report]({artifacts}/report.html)",
+        *pages,
         *(f"[{_TITLES[part]} v{number}](#/models/{name}/versions/{number})" for part, (name, number) in parts.items()),
-        f"[Data and settings]({artifacts}/manifest.json)",
     ]
     sources = Counter(re.sub(r"[^\w .-]", "", batch["source"]) for batch in manifest.lineage["batches"])
     lines = [
@@ -33,11 +44,11 @@ def policy_page(summary: dict[str, Any], manifest: Manifest, parts: dict[str, tu
     return "\n\n".join(lines)[:_LONGEST_DESCRIPTION]
 
 
-def refresh_page(summary: dict[str, Any], run: Any) -> str:
+def refresh_page(summary: dict[str, Any], pages: list[str]) -> str:
     lines = [
         f"### {summary['verdict']['decision'].capitalize()}: daily refresh, {summary['as_of'][:10]}",
         f"The bundle `{summary['refreshes']}` with today's patterns, rules and lists.",
-        f"[Report]({_artifacts(run)}/report.html)",
+        " · ".join(pages),
         *_verdict(summary),
         *(
             f"- {each['kind'].capitalize()} since {each['since']}: `{each['description'].replace('`', '')}`"

@@ -1,1 +1,3 @@
-"""The weekly report. Start at `summary`, which gathers its `figures`; `page` draws them as one HTML file."""
+"""The HTML pages. `summary` gathers the weekly report's figures, `history` those over time, and `page` draws them."""
+
+HISTORY_PAGE, HISTORY_FIGURES = "reports/index.html", "reports/index.json"

@@ -1,80 +1,42 @@
-"""The report's charts, as inline SVG."""
+"""The weekly report's charts. Each draws on the axes and gives its tooltips."""
 
-import io
-from collections.abc import Callable, Sequence
-from datetime import datetime
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
-from markupsafe import Markup
 from matplotlib.colors import ListedColormap
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullLocator
 
 from fraudloop.core.events import ACTIONS
-from fraudloop.reports.wording import watched_rate
+from fraudloop.reports.plotting import AMBER, BLUE, GREEN, GREY, PERCENT, RED, THOUSANDS, Tooltip, date_axis, numbers
+from fraudloop.reports.wording import money, share, watched_rate
 
 Summary = dict[str, Any]
 
-BLUE, GREY, AMBER, RED, GREEN = "#1f5fa8", "#6b7280", "#d98e04", "#b4372f", "#2e7d54"
-_STYLE: Any = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "fraudloop",
-    "font.family": "sans-serif",
-    "font.size": 9,
-    "text.parse_math": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlelocation": "left",
-    "axes.titleweight": "bold",
-    "axes.titlesize": 10,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "#e8eaee",
-    "legend.frameon": False,
-}
-_PERCENT = FuncFormatter(lambda value, _: f"{100 * value:.4g}%")
-
-
-def chart(draw: Callable[[Any, Summary], None], summary: Summary) -> Markup:
-    with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(5.4, 3.3))
-        figure.subplots_adjust(left=0.16, right=0.96, bottom=0.15, top=0.9)
-        draw(figure.add_subplot(), summary)
-        svg = io.StringIO()
-        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return Markup(svg.getvalue()[svg.getvalue().index("<svg") :])
-
-
-def _numbers(values: Sequence[float | None]) -> np.ndarray:
-    return np.array(values, dtype=float)
-
 
 def _ends(estimates: Sequence[Summary], divisor: float) -> list[np.ndarray]:
-    return [_numbers([each[end] for each in estimates]) / divisor for end in ("estimate", "low", "high")]
+    return [numbers([each[end] for each in estimates]) / divisor for end in ("estimate", "low", "high")]
 
 
 def _money_label(summary: Summary) -> str:
     return f"Profit change, {summary['currency'] or 'money'} a week"
 
 
+def _change(summary: Summary, change: Sequence[float], identifiable: bool) -> str:
+    estimate, low, high = change
+    ends = f"{'95% interval' if identifiable else 'Bounds'}: {low:+z,.0f} to {high:+z,.0f}"
+    return f"{money(estimate, summary['currency'], signed=True)} a week\n{ends}"
+
+
 def _score_axis(axes: Any) -> None:
     axes.set_xscale("logit")
     axes.set_xticks([0.001, 0.01, 0.1, 0.5, 0.9])
-    axes.xaxis.set(major_formatter=_PERCENT, minor_locator=NullLocator())
+    axes.xaxis.set(major_formatter=PERCENT, minor_locator=NullLocator())
     axes.set_xlabel("Score (probability of fraud)")
 
 
-def _dates(axes: Any, instants: Sequence[str]) -> list[datetime]:
-    locator: Any = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    return [datetime.fromisoformat(instant) for instant in instants]
-
-
-def methods(axes: Any, summary: Summary) -> None:
+def methods(axes: Any, summary: Summary) -> Iterator[Tooltip]:
     walked = summary["walk_forward"]
     estimate, low, high = _ends([each["change"]["profit"] for each in walked["methods"].values()], walked["weeks"])
     colours = [BLUE if name == summary["method"] else GREY for name in walked["methods"]]
@@ -83,15 +45,17 @@ def methods(axes: Any, summary: Summary) -> None:
     axes.axvline(0, color="black", linewidth=0.8)
     axes.invert_yaxis()
     axes.locator_params(axis="x", nbins=5)
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.xaxis.set_major_formatter(THOUSANDS)
     axes.set(title="Each method against the logged policy", xlabel=_money_label(summary))
+    for (name, result), *change in zip(walked["methods"].items(), estimate, low, high, strict=True):
+        yield Tooltip(f"{name}: {_change(summary, change, result['change']['profit']['identifiable'])}", y=name)
 
 
-def thresholds(axes: Any, summary: Summary) -> None:
+def thresholds(axes: Any, summary: Summary) -> Iterator[Tooltip]:
     curve = summary["walk_forward"]["thresholds"]
     estimate, low, high = _ends(curve["profit_change"], summary["walk_forward"]["weeks"])
     cuts, unknown = (
-        _numbers(curve["reject_above"]),
+        numbers(curve["reject_above"]),
         np.array([not each["identifiable"] for each in curve["profit_change"]]),
     )
     axes.fill_between(cuts, low, high, color=BLUE, alpha=0.15, linewidth=0, label="95% interval or bounds")
@@ -106,16 +70,18 @@ def thresholds(axes: Any, summary: Summary) -> None:
             label="not identifiable",
         )
     axes.axhline(0, color="black", linewidth=0.8)
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.yaxis.set_major_formatter(THOUSANDS)
     axes.set(
         title="What if: one threshold, no review",
         xlabel=f"Reject above this {curve['score']} (looser to the right)",
         ylabel=_money_label(summary),
     )
     axes.legend()
+    for cut, open_ended, *change in zip(cuts, unknown, estimate, low, high, strict=True):
+        yield Tooltip(f"Reject above {cut:.4g}\n{_change(summary, change, not open_ended)}", cut)
 
 
-def decision_map(axes: Any, summary: Summary) -> None:
+def decision_map(axes: Any, summary: Summary) -> Iterator[Tooltip]:
     grid, colours = summary["policy"]["map"], ["#cfe6d8", "#f3cf83", "#e5a09b"]
     for action, colour in enumerate(colours):
         chosen = (np.array(grid["actions"]) == action).astype(float)
@@ -127,27 +93,38 @@ def decision_map(axes: Any, summary: Summary) -> None:
         ylabel=f"Amount ({summary['currency'] or 'your currency'})",
     )
     ticks = LogLocator(subs=(1, 3))
-    axes.yaxis.set(major_locator=ticks, major_formatter=StrMethodFormatter("{x:,.0f}"), minor_locator=NullLocator())
+    axes.yaxis.set(major_locator=ticks, major_formatter=THOUSANDS, minor_locator=NullLocator())
     axes.legend(
         handles=[Patch(facecolor=c, edgecolor=GREY, label=a) for c, a in zip(colours, ACTIONS, strict=True)],
         loc="lower left",
     )
+    for amount, actions in zip(grid["amounts"], grid["actions"], strict=True):
+        changes = (
+            f"{ACTIONS[action]} from a score of {share(score)}"
+            for score, action, before in zip(grid["scores"][1:], actions[1:], actions, strict=False)
+            if action != before
+        )
+        yield Tooltip(
+            "\n".join([f"At {money(amount, summary['currency'])}: {ACTIONS[actions[0]]}", *changes]), y=amount
+        )
 
 
-def propensity(axes: Any, summary: Summary) -> None:
+def propensity(axes: Any, summary: Summary) -> Iterator[Tooltip]:
     curve = summary["policy"]["propensity"]
     axes.plot(curve["scores"], curve["p_approve"], color=BLUE)
     _score_axis(axes)
-    axes.yaxis.set_major_formatter(_PERCENT)
+    axes.yaxis.set_major_formatter(PERCENT)
     axes.set(
-        title=f"Exploration, for an order of {curve['amount']:,.0f}",
+        title=f"Exploration, for an order of {money(curve['amount'], summary['currency'])}",
         ylabel="Probability of approval",
         ylim=(0, 1.03),
     )
+    for score, p_approve in zip(curve["scores"], curve["p_approve"], strict=True):
+        yield Tooltip(f"Score: {share(score, 2)}\nApproved: {share(p_approve, 2)}", score)
 
 
-def calibration(axes: Any, summary: Summary) -> None:
-    predicted, observed, error = (_numbers(summary["calibration"][name]) for name in ("predicted", "observed", "error"))
+def calibration(axes: Any, summary: Summary) -> Iterator[Tooltip]:
+    predicted, observed, error = (numbers(summary["calibration"][name]) for name in ("predicted", "observed", "error"))
     least = min(predicted.min(initial=0.01) / 2, 0.002)
     axes.plot([least, 1], [least, 1], color=GREY, linewidth=0.8, linestyle="--", label="perfect")
     axes.errorbar(
@@ -168,19 +145,21 @@ def calibration(axes: Any, summary: Summary) -> None:
     )
     axes.set(xlim=(least, 1.2), ylim=(least * 0.9, 1.2))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set(major_formatter=_PERCENT, minor_locator=NullLocator())
+        axis.set(major_formatter=PERCENT, minor_locator=NullLocator())
     axes.legend()
+    for score, rate, margin in zip(predicted, observed, error, strict=True):
+        yield Tooltip(f"Score: {share(score, 2)}\nFraud: {share(rate, 2)} ± {share(margin, 2)}", score)
 
 
-def production(axes: Any, summary: Summary) -> None:
+def production(axes: Any, summary: Summary) -> Iterator[Tooltip]:
     rolling = summary["production"]
     ends, unsteady, swing = (
-        np.array(_dates(axes, rolling["end"])),
+        np.array(date_axis(axes, rolling["end"])),
         np.array(rolling["unsteady"]),
-        _numbers(rolling["swing"]),
+        numbers(rolling["swing"]),
     )
     for name, colour in (("precision", BLUE), ("recall", GREEN)):
-        values = _numbers(rolling[name])
+        values = numbers(rolling[name])
         axes.plot(ends, values, color=colour, marker=".", label=name)
         axes.fill_between(ends, values - swing, values + swing, color=colour, alpha=0.15, linewidth=0)
     if unsteady.any():
@@ -191,22 +170,24 @@ def production(axes: Any, summary: Summary) -> None:
             color=RED,
             label="one order swings it 5+ points",
         )
-    axes.yaxis.set_major_formatter(_PERCENT)
+    axes.yaxis.set_major_formatter(PERCENT)
     axes.set(
-        title="Production over 90 days (band: one order's sway)",
+        title="Your logged decisions, over 90 days at a time",
         ylim=(0, 1),
         xlabel="End of the window",
         ylabel="Share of orders",
     )
     axes.legend(ncols=3, fontsize=8)
+    for end, precision, recall in zip(ends, rolling["precision"], rolling["recall"], strict=True):
+        yield Tooltip(f"To {end:%Y-%m-%d}\nPrecision: {share(precision)}\nRecall: {share(recall)}", end)
 
 
-def delay(axes: Any, summary: Summary) -> None:
-    for name, colour, words in (
-        ("fraud_delay", BLUE, "first fraud report"),
-        ("chargeback_delay", AMBER, "chargeback"),
-    ):
-        curve = summary["labels"][name]
+def delay(axes: Any, summary: Summary) -> Iterator[Tooltip]:
+    curves = {
+        "first fraud report": summary["labels"]["fraud_delay"],
+        "chargeback": summary["labels"]["chargeback_delay"],
+    }
+    for (words, curve), colour in zip(curves.items(), (BLUE, AMBER), strict=True):
         basis = f"{curve['reports']:,} reports" if curve["reports"] else "assumed"
         axes.plot(
             [*curve["days"], curve["days"][-1] + 5],
@@ -214,25 +195,32 @@ def delay(axes: Any, summary: Summary) -> None:
             color=colour,
             label=f"{words} ({basis})",
         )
-    axes.yaxis.set_major_formatter(_PERCENT)
+    axes.yaxis.set_major_formatter(PERCENT)
     axes.set(title="Delay curve", xlabel="Days since the payment", ylabel="Share reported")
     axes.legend()
+    last = int(max(curve["days"][-1] for curve in curves.values())) + 1
+    for day in range(0, last + 1, 1 + last // 100):
+        reported = (
+            f"{words.capitalize()}: {share(np.interp(day, curve['days'], curve['reported']))}"
+            for words, curve in curves.items()
+        )
+        yield Tooltip("\n".join([f"After {day} days", *reported]), day)
 
 
-def forecast(axes: Any, summary: Summary) -> None:
+def forecast(axes: Any, summary: Summary) -> Iterator[Tooltip]:
     weekly = summary["labels"]["weekly"]
-    weeks = _dates(axes, weekly["week"])
+    weeks = date_axis(axes, weekly["week"])
     axes.fill_between(
         weeks,
-        _numbers(weekly["projected_low"]),
-        _numbers(weekly["projected_high"]),
+        numbers(weekly["projected_low"]),
+        numbers(weekly["projected_high"]),
         color=BLUE,
         alpha=0.15,
         linewidth=0,
     )
-    axes.plot(weeks, _numbers(weekly["partial_rate"]), color=GREY, label="reported so far")
-    axes.plot(weeks, _numbers(weekly["projected_rate"]), color=BLUE, label="projected (95%)")
-    axes.yaxis.set_major_formatter(_PERCENT)
+    axes.plot(weeks, numbers(weekly["partial_rate"]), color=GREY, label="reported so far")
+    axes.plot(weeks, numbers(weekly["projected_rate"]), color=BLUE, label="projected (95%)")
+    axes.yaxis.set_major_formatter(PERCENT)
     axes.set(
         title="Chargeback forecast",
         xlabel="Week of payment",
@@ -240,9 +228,13 @@ def forecast(axes: Any, summary: Summary) -> None:
         ylim=(0, None),
     )
     axes.legend()
+    columns = (weekly[name] for name in ("partial_rate", "projected_rate", "projected_low", "projected_high"))
+    for week, *rates in zip(weeks, *columns, strict=True):
+        words = "Reported: {}\nProjected: {} ({} to {})".format(*(share(rate, 2) for rate in rates))
+        yield Tooltip(f"Week of {week:%Y-%m-%d}\n{words}", week)
 
 
-def g_functions(axes: Any, summary: Summary) -> None:
+def g_functions(axes: Any, summary: Summary) -> Iterator[Tooltip]:
     environment = summary["environment"]
     factors = (
         ("authorized", BLUE, "bank authorizes"),
@@ -254,14 +246,17 @@ def g_functions(axes: Any, summary: Summary) -> None:
         axes.plot(environment["scores"], environment["current"][name], color=colour, label=words)
         axes.plot(environment["scores"], environment["mature"][name], color=colour, linestyle=":")
     _score_axis(axes)
-    axes.yaxis.set_major_formatter(_PERCENT)
-    axes.set(title="g-function factors now (dotted: mature weeks)", ylabel="Probability", ylim=(0, 1.03))
+    axes.yaxis.set_major_formatter(PERCENT)
+    axes.set(title="The bank and reviewers now (dotted: mature weeks)", ylabel="Probability", ylim=(0, 1.03))
     axes.legend(loc="center left", fontsize=8, frameon=True, edgecolor="none")
+    for place, score in enumerate(environment["scores"]):
+        now = (f"{words.capitalize()}: {share(environment['current'][name][place])}" for name, _, words in factors)
+        yield Tooltip("\n".join([f"Score: {share(score, 2)}", *now]), score)
 
 
-def bank(axes: Any, summary: Summary) -> None:
+def bank(axes: Any, summary: Summary) -> Iterator[Tooltip]:
     readings, reaction = summary["environment"]["bank"], summary["environment"]["reaction"]
-    rate, authorization = _numbers(readings["earlier_rate"]), _numbers(readings["authorization"])
+    rate, authorization = numbers(readings["earlier_rate"]), numbers(readings["authorization"])
     known = np.isfinite(rate + authorization)
     axes.plot(rate, authorization, "o", color=GREY, markersize=4, label="one week")
     across = np.linspace(rate[known].min(), rate[known].max(), 21)
@@ -272,10 +267,12 @@ def bank(axes: Any, summary: Summary) -> None:
     axes.fill_between(across, low, high, color=BLUE, alpha=0.15, linewidth=0)
     axes.plot(across, fitted, color=BLUE, label="fitted slope (95%)")
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(_PERCENT)
+        axis.set_major_formatter(PERCENT)
     axes.set(
         title="The bank's reaction",
         xlabel=watched_rate(readings).capitalize(),
         ylabel="Low-risk orders authorized",
     )
     axes.legend()
+    for x, y in zip(rate[known], authorization[known], strict=True):
+        yield Tooltip(f"Chargeback rate: {share(x, 2)}\nAuthorized: {share(y, 2)}", x, y)

@@ -120,6 +120,7 @@ def policy(fitted: FittedPolicy, labels: LabelledPayments) -> dict[str, Any]:
     explored = recent[(recent.action == "approve") & (recent.p_approve < 0.5) | recent.released]
     explored_costs = Orders.of(explored, np.zeros(len(explored))).costs(chosen.economics, chosen.disputes)
     return {
+        "economics": chosen.economics,
         "prices": chosen.prices,
         "reaction_price": fitted.reaction_prices.chargeback,
         "outlook": fitted.forecast,

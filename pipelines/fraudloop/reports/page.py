@@ -1,23 +1,49 @@
 """Renders the pages: each is one HTML file with no script and no outside request."""
 
+import re
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fraudloop.features.definitions.spec import label
-from fraudloop.reports import wording
+from fraudloop.reports import first_screen, wording
 from fraudloop.reports.layout import network
+
+_IN_MLFLOW = "Each version's page in MLflow links to its report, its data checks and the history."
 
 
 def render(template: str, figures: dict[str, Any], **functions: Any) -> str:
     templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
-    templates.filters["share"] = lambda value, digits=1: "n/a" if value is None else f"{value:.{digits}%}"
+    templates.filters["share"] = wording.share
+    templates.filters["money"] = lambda value, *how, **named: wording.money(value, figures["currency"], *how, **named)
     templates.filters["number"] = lambda value, digits=0: f"{value:z,.{digits}f}"
     return templates.get_template(f"{template}.html.j2").render(figures, wording=wording, label=label, **functions)
 
 
 def render_report(summary: dict[str, Any]) -> str:
     """`summary` is the content of `report.json`."""
-    from fraudloop.reports import charts  # Matplotlib is slow to import, and only this page needs it
+    from fraudloop.reports import charts, plotting  # Matplotlib is slow to import, and only two pages need it
 
-    return render("report", summary, layout=network, chart=lambda name: charts.chart(getattr(charts, name), summary))
+    return render(
+        "report",
+        summary,
+        objections=first_screen.objections(summary),
+        gain=first_screen.gain(summary),
+        risks=list(first_screen.risks(summary)),
+        changes=list(first_screen.changes(summary)),
+        layout=network,
+        chart=lambda name: plotting.chart(getattr(charts, name), summary),
+    )
+
+
+def render_history(history: dict[str, Any]) -> str:
+    """`history` is the content of `index.json`."""
+    from fraudloop.reports import history_charts, plotting
+
+    return render("history", history, chart=lambda name: plotting.chart(getattr(history_charts, name), history))
+
+
+def for_mlflow(page: str) -> str:
+    """MLflow shows a page in a sandbox with no address, where a link to another file would lead nowhere."""
+    page = re.sub("<nav>.*?</nav>", f"<nav>{_IN_MLFLOW}</nav>", page, flags=re.DOTALL)
+    return re.sub(r'<a href="[^#][^"]*">(.*?)</a>', r"\1", page)

@@ -54,7 +54,9 @@ def pattern_figures(pattern: Pattern, data: TrainingData, recent: RecentOrders, 
 def pattern_in_words(figures: dict[str, Any], currency: str | None) -> str:
     """Takes `pattern_figures`."""
     unit, cost = f" {currency}" if currency else "", figures["rule_cost"]
-    signs = ", ".join(f"{count:,} {kind}" for kind, count in figures["signs"].items())
+    signs = ", ".join(
+        f"{count:,} {kind.removesuffix('s') if count == 1 else kind}" for kind, count in figures["signs"].items()
+    )
     words = (
         f"{figures['kind'].capitalize()} since {figures['since']}, where {figures['description']}. "
         f"It showed in {signs}. About {figures['fraud_rate']:.0%} of the {figures['orders']:,.0f} such orders of the "

@@ -14,6 +14,7 @@ from fraudloop.gate.judging import Judgement
 from fraudloop.gate.walk_forward import WalkForward, propensities_over
 from fraudloop.reports import figures
 from fraudloop.reports.assumptions import assumptions_of
+from fraudloop.reports.changes import champion_figures
 from fraudloop.reports.issuers import issuer_figures
 from fraudloop.reports.unsupported import support_figures
 from fraudloop.training.run import TrainingRun
@@ -31,10 +32,11 @@ def summarize(run: TrainingRun, bundle: Bundle, judgement: Judgement, data_warni
         "method": method,
         "currency": bundle.facts["currency"],
         "verdict": judgement.verdict,
-        "headline": walked and _headline(walked),
+        "headline": walked and _headline(walked) | {"currency": bundle.facts["currency"]},
         "walk_forward": walked and _walk_forward(run, walked),
         "support": support_figures(run),
         "last_week": judgement.last_week,
+        "champion": champion_figures(run.data.snapshot.store, bundle.manifest, judgement.last_week.champion_id),
         "data": figures.data_totals(labels),
         "data_warnings": [*data_warnings, *propensity_warnings(labels.sample)],
         "assumptions": assumptions_of(run),

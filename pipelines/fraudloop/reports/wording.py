@@ -16,6 +16,20 @@ MEASURES = {
     "profit_gain": "Profit gain",
     "f_measure": "F-measure",
 }
+MONEY = frozenset({"profit", "false_negative_loss", "false_positive_loss", "review_cost"})
+MEANINGS = {
+    "profit": "Margin, less fraud losses and review costs",
+    "false_negative_loss": "Lost to fraud that got through",
+    "false_positive_loss": "Margin of good orders turned away",
+    "review_cost": "Paid for manual reviews",
+    "review_load": "Orders sent to a reviewer",
+    "chargeback_rate": "Settled payments charged back",
+    "authorization_rate": "Orders sent to the bank that it accepts",
+    "precision": "Reviewed or rejected orders that are fraud",
+    "recall": "Frauds that are reviewed or rejected",
+    "profit_gain": "0 earns as much as approving everything, and 1 as much as making no mistake",
+    "f_measure": "From 0 to 1: high when little fraud gets through and few good orders are stopped",
+}
 UNIDENTIFIED = (
     "† Not identifiable: the log never tried some of these actions. "
     "The figure leans on a model. Its bounds are the worst and the best case, not a 95% interval."
@@ -27,6 +41,22 @@ VERDICTS = {
 }
 GUARD_RESULTS = {"publish": "Passed", "review": "Unsure", "hold": "Failed"}
 _TOO_EARLY = "That is for an earlier fit, which knew too few frauds to speak for this one."
+
+
+def money(value: float | None, currency: str | None, digits: int = 0, signed: bool = False) -> str:
+    if value is None or value != value:
+        return "n/a"
+    return f"{value:{'+' * signed}z,.{digits}f} {currency or ''}".rstrip()
+
+
+def share(value: float | None, digits: int = 1) -> str:
+    return "n/a" if value is None or value != value else f"{value:.{digits}%}"
+
+
+def publication(row: dict[str, Any]) -> str:
+    if row["how"] in ("automatic", "refresh"):
+        return "Published automatically"
+    return f"{'Rolled back to' if row['how'] == 'rollback' else 'Published'} by {row['who']}: {row['why']}"
 
 
 def amount(measure: str, value: float | None, signed: bool = False) -> str:
@@ -63,7 +93,7 @@ def watched_rate(bank: dict[str, Any]) -> str:
 
 def region_reason(region: dict[str, Any]) -> str:
     """Why orders of a kind that the log rejected stay rejected, or no longer do."""
-    evidence = f"{region['tried']:,} have been let through, with {region['frauds']:,} frauds reported"
+    evidence = f"Of {region['tried']:,} let through, {region['frauds']:,} proved to be fraud"
     if not region["tried"]:
         evidence = "None has been let through"
     explored = "" if region["explored"] else " None is explored: see the budget and exploration.max_amount."
@@ -77,6 +107,7 @@ def region_reason(region: dict[str, Any]) -> str:
 def headline_sentence(change: dict[str, Any] | None, currency: str | None = None) -> str:
     if change is None:
         return "No week is both old enough and preceded by enough history, so profit cannot be estimated yet."
+    currency = currency or change.get("currency")
     sentence = _weekly_change(change, f" {currency}" if currency else "")
     return sentence if change.get("representative", True) else f"{sentence} {_TOO_EARLY}"
 

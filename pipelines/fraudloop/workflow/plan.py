@@ -8,7 +8,7 @@ from fraudloop.workflow.context import RunContext
 # Each name is a function in `fraudloop.workflow.steps`.
 MATURATION = ("ingest", "validate", "mature_labels")
 RETRAIN = ("compute_features", "train_scorer", "infer_environment", "fit_policy", "evaluate", "register")
-PUBLISH = ("gate", "publish")
+PUBLISH = ("gate", "publish", "write_history")
 DATA_CHECKS = ("ingest", "check")
 DAILY_REFRESH = (*DATA_CHECKS, "refresh")
 WEEKLY_LOOP = (*MATURATION, *RETRAIN, *PUBLISH)

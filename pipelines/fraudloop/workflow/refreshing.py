@@ -16,6 +16,7 @@ from fraudloop.bundle.store import bundle_folder, is_kept, open_bundle, publishe
 from fraudloop.control import Rulebook
 from fraudloop.core.errors import FraudloopError
 from fraudloop.core.jsonable import jsonable, to_json
+from fraudloop.core.progress import begin_step
 from fraudloop.core.webhook import Webhook
 from fraudloop.core.weeks import midnight, to_ms
 from fraudloop.features import Context, StoredPast
@@ -24,6 +25,7 @@ from fraudloop.gate.first_seen import record_first_seen
 from fraudloop.gate.refresh import judge_refresh
 from fraudloop.gate.scored import ScoredWeek
 from fraudloop.labels import latest_days
+from fraudloop.reports.data_checks import stored_checks
 from fraudloop.reports.page import render
 from fraudloop.reports.patterns import pattern_figures, pattern_in_words, patterns_in_words
 from fraudloop.store import Store
@@ -35,18 +37,21 @@ from fraudloop.training.patterns import RecentOrders, find_patterns, refit_short
 from fraudloop.workflow import publishing
 from fraudloop.workflow.candidates import add_candidate, report_folder, write_report
 from fraudloop.workflow.deciding import chosen_bundle
+from fraudloop.workflow.history import update_history
 
 log = logging.getLogger(__name__)
 
 
 def refresh_bundle(data: TrainingData) -> tuple[CandidateRow, dict[str, Any]]:
     """The refreshed version and its report's figures. Where nothing has changed, that is the version in use."""
+    begin_step("Looking for emerging patterns")
     store = data.snapshot.store
     with store.catalogue.lock("run"):
         candidate, summary = _make_refresh(data)
     if candidate.refreshes and candidate.bundle_id != published_id(store):
         publishing.publish_refresh(store, candidate)
     _alert(store, candidate, summary)
+    update_history(store, data.snapshot.last_batch, data)
     return candidate, summary
 
 
@@ -138,7 +143,8 @@ def _register(snapshot: Snapshot, bundle: Bundle, parent: CandidateRow, summary:
         return known
     record_first_seen(store, bundle.model.rulebook, snapshot.as_of)
     write_report(store, summary, render("refresh", summary, pattern_in_words=pattern_in_words))
-    version = Registry(store.workspace).register_refresh(bundle, summary, report_folder(store, bundle_id))
+    report, checks = report_folder(store, bundle_id), stored_checks(store, snapshot.as_of)
+    version = Registry(store.workspace).register_refresh(bundle, summary, report, checks)
     brief = {
         "recipe": None,  # no walk-forward may take it for a weekly run
         "refreshes": parent.bundle_id,

@@ -22,6 +22,7 @@ from fraudloop.gate.judging import judge_candidate
 from fraudloop.ingest.currency import stored_currency
 from fraudloop.quality import run_checks
 from fraudloop.quality.alerts import alert_findings
+from fraudloop.reports.data_checks import stored_checks
 from fraudloop.reports.page import render_report
 from fraudloop.reports.summary import summarize
 from fraudloop.store import Store
@@ -111,7 +112,8 @@ class WeeklyRun:
         if known := catalogue.candidate(manifest.id):
             return known
         registry = Registry(self.store.workspace)
-        number = registry.register(bundle, self.infer_environment(), summary, report_folder(self.store, manifest.id))
+        report, checks = report_folder(self.store, manifest.id), stored_checks(self.store, self.as_of)
+        number = registry.register(bundle, self.infer_environment(), summary, report, checks)
         if all(earlier.as_of <= self.as_of for earlier in catalogue.candidates()):  # a backfill challenges nobody
             registry.set_alias("challenger", number)
         brief = {

@@ -1,10 +1,11 @@
-"""What is stored and what is live. It reads only the catalogue and the pointer."""
+"""What is stored and what is live. It reads no event and opens no bundle."""
 
 from collections import Counter
 from datetime import datetime
 from typing import Any
 
 from fraudloop.bundle.store import bundle_folder, published_id, report_name
+from fraudloop.reports import HISTORY_PAGE
 from fraudloop.store import Store
 
 
@@ -37,6 +38,7 @@ def status_of(store: Store, at: datetime | None = None) -> dict[str, Any]:
     return {
         "workspace": store.workspace.home,
         "published": candidates.get(live or ""),
+        "history": f"{store.files.location}/{HISTORY_PAGE}" if store.files.read(HISTORY_PAGE) else None,
         "candidates": list(candidates.values()),
         "publications": history,
         "batches": len(catalogue.batches()),

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Callable
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from fraudloop.bundle.store import published_id
 from fraudloop.config import Workspace
 from fraudloop.core.errors import DataBlockedError
+from fraudloop.core.progress import begin_step
 from fraudloop.ingest import ingest_sources
 from fraudloop.quality import run_checks
 from fraudloop.quality.alerts import alert_findings
@@ -20,6 +21,7 @@ from fraudloop.training.data import TrainingData
 from fraudloop.training.run import load_or_train_scorer
 from fraudloop.workflow import publishing
 from fraudloop.workflow.context import RunContext
+from fraudloop.workflow.history import update_history
 from fraudloop.workflow.refreshing import refresh_bundle
 from fraudloop.workflow.run import WeeklyRun, open_run
 
@@ -45,30 +47,38 @@ class Job:
         return TrainingData(Snapshot(self.store, self.as_of, self.last_batch))
 
     @property
+    def loaded(self) -> TrainingData | None:
+        """The week's data, if an earlier step has it in memory."""
+        return self._run.data if self._run else None
+
+    @property
     def run_context(self) -> RunContext:
         return RunContext(as_of=self.as_of.isoformat(), last_batch=self.last_batch)
 
 
-def _retraining(step: Callable[[WeeklyRun], None]) -> Callable[[Job], None]:
+def _retraining(words: str) -> Callable[[Callable[[WeeklyRun], None]], Callable[[Job], None]]:
     """Such a step needs data that passed the gate, and has nothing to do once the week is registered."""
 
-    def perform(job: Job) -> None:
+    def perform(step: Callable[[WeeklyRun], None], job: Job) -> None:
+        begin_step(words)
         run = job.run()
         with job.store.catalogue.lock("run"):
             if run.candidate is None:
                 run.require_valid_data()
                 step(run)
 
-    return perform
+    return lambda step: partial(perform, step)
 
 
 def ingest(job: Job) -> None:
+    begin_step("Loading the sources")
     load_journal(job.store)
     ingest_sources(job.store)
     job.last_batch = job.store.catalogue.last_batch()
 
 
 def check(job: Job) -> None:
+    begin_step("Checking the data")
     report = run_checks(job.today.snapshot, job.today.labels if job.today.snapshot.span else None)
     alert_findings(job.store, report)
     if report.blocked:
@@ -76,11 +86,13 @@ def check(job: Job) -> None:
 
 
 def validate(job: Job) -> None:
+    begin_step("Checking the data")
     with job.store.catalogue.lock("run"):
         job.run().validate()
 
 
 def mature_labels(job: Job) -> None:
+    begin_step("Maturing labels")
     run = job.run()
     weekly = run.data.labels.weekly
     job.store.files.write(f"{run.folder}/weekly.csv", weekly.to_csv().encode())
@@ -90,19 +102,19 @@ def mature_labels(job: Job) -> None:
         log.warning("%s %s", assumption.assumed, assumption.remedy)
 
 
-@_retraining
+@_retraining("Computing features")
 def compute_features(run: WeeklyRun) -> None:
     orders, features = run.data.compute_features().shape
     log.info("Computed %d features for %s orders", features, f"{orders:,}")
 
 
-@_retraining
+@_retraining("Training the scorer")
 def train_scorer(run: WeeklyRun) -> None:
     stages = load_or_train_scorer(run.data).scorer.stages
     log.info("Scorer: %s", ", ".join(stage.segment or stage.name for stage in stages) or "one rate for all orders")
 
 
-@_retraining
+@_retraining("Modelling the bank and the reviewers")
 def infer_environment(run: WeeklyRun) -> None:
     if reaction := run.infer_environment().reaction:
         log.info("The bank loses %.1f points of authorization for each point of chargebacks", reaction)
@@ -110,17 +122,17 @@ def infer_environment(run: WeeklyRun) -> None:
         log.info("The bank shows no reaction to chargebacks")
 
 
-@_retraining
+@_retraining("Fitting the policy")
 def fit_policy(run: WeeklyRun) -> None:
     log.info("Wrote the bundle %s", run.make_bundle().manifest.id)
 
 
-@_retraining
+@_retraining("Testing it on past weeks")
 def evaluate(run: WeeklyRun) -> None:
     log.info("The verdict is: %s", run.evaluate(run.make_bundle())["verdict"]["decision"])
 
 
-@_retraining
+@_retraining("Registering it in MLflow")
 def register(run: WeeklyRun) -> None:
     log.info("Registered it as version %s", run.register().version)
 
@@ -133,8 +145,15 @@ def refresh(job: Job) -> None:
 
 
 def gate(job: Job) -> None:
+    begin_step("Choosing the champion")
     publishing.promote_challenger(job.store)
 
 
 def publish(job: Job) -> None:
+    begin_step("Publishing")
     publishing.publish_champion(job.store)
+
+
+def write_history(job: Job) -> None:
+    begin_step("Writing the history")
+    update_history(job.store, job.last_batch, job.loaded)

@@ -2,12 +2,15 @@
 
 import getpass
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fraudloop.cli.app import AsJson, Home, Reply, command
 from fraudloop.config import Workspace
+
+if TYPE_CHECKING:
+    from fraudloop.store import Store
 
 Version = Annotated[str | None, typer.Argument(help="A version number or a bundle id.", show_default=False)]
 Reason = Annotated[str | None, typer.Option(help="Why, for the record.")]
@@ -47,6 +50,7 @@ def _describe(state: dict[str, Any]) -> str:
         f"Stored:    {stored or 'nothing yet. Start with `fraudloop init FILE...` or `fraudloop demo`.'}",
         f"Published: {live['bundle_id']} (version {live['version']})" if live else "Published: nothing",
         *([f"Report:    {live['report']}"] if live else []),
+        *([f"History:   {state['history']}"] if state["history"] else []),
     ]
     if state["candidates"]:
         lines += ["", "Latest candidates"]
@@ -74,7 +78,7 @@ def promote(
     from fraudloop.workflow import publishing
 
     store = Store(Workspace.open(home))
-    return _now_live(publishing.promote(store, version, who=by or getpass.getuser(), why=reason, force=force))
+    return _now_live(store, publishing.promote(store, version, who=by or getpass.getuser(), why=reason, force=force))
 
 
 @command("Review")
@@ -85,9 +89,13 @@ def rollback(
     from fraudloop.store import Store
     from fraudloop.workflow import publishing
 
-    return _now_live(publishing.rollback(Store(Workspace.open(home)), version, who=by or getpass.getuser(), why=reason))
+    store = Store(Workspace.open(home))
+    return _now_live(store, publishing.rollback(store, version, who=by or getpass.getuser(), why=reason))
 
 
-def _now_live(candidate: Any) -> Reply:
+def _now_live(store: "Store", candidate: Any) -> Reply:
+    from fraudloop.workflow.history import redraw_history
+
+    redraw_history(store)
     data = {"published": True, "bundle_id": candidate.bundle_id, "version": candidate.version}
     return Reply(data, f"Version {candidate.version} is live: {candidate.bundle_id}")

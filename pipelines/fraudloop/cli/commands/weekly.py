@@ -9,6 +9,7 @@ from fraudloop.cli.app import AsJson, AsOf, Home, Reply, command, instant
 from fraudloop.config import Workspace
 from fraudloop.core.events import ACTIONS
 from fraudloop.reports.wording import headline_sentence
+from fraudloop.workflow.plan import DAILY_REFRESH, WEEKLY_LOOP
 
 if TYPE_CHECKING:
     from fraudloop.workflow.unscheduled import RunResult
@@ -26,7 +27,7 @@ def describe(result: "RunResult", news: str | None = None) -> str:
     )
 
 
-@command("Every week")
+@command("Every week", steps=len(WEEKLY_LOOP))
 def run(
     as_of: AsOf = None,
     replay: Annotated[
@@ -51,7 +52,7 @@ def run(
     return Reply(result, describe(result))
 
 
-@command("Every week")
+@command("Every week", steps=len(DAILY_REFRESH))
 def refresh(as_of: AsOf = None, home: Home = None, as_json: AsJson = False) -> Reply:
     """Between weekly runs: look for emerging patterns, and renew the live bundle's patterns, rules and lists."""
     from fraudloop.reports.patterns import patterns_in_words

@@ -1,0 +1,93 @@
+"""What a version's orders have earned, beside its forecast, and whether they fall clearly short of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammainc, ndtri
+
+from fraudloop.control import Orders
+from fraudloop.core.economics import Economics
+from fraudloop.labels import LabelledPayments
+from fraudloop.reports.versions import VersionForecast
+
+_PROFIT_SLACK, _FORECAST_ERROR = 0.05, 1.25  # a forecast of profit, or of chargebacks, is itself an estimate
+_MATERIAL_FACTOR, _MATERIAL_POINTS = 1.5, 0.001  # fraud comes in waves, and a smaller rise is no reason to roll back
+_SIGNIFICANCE = 0.001  # low, since each version is looked at again every day
+_LEAST_EXPOSURE = 0.5  # the start of a delay curve is too uncertain to judge a young order by
+_FEWEST_ORDERS = 100  # for the normal approximation
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Totals for some orders. Losses that are not yet reported are not in `profit`, which can only flatter it."""
+
+    orders: float
+    profit: float
+    forecast_profit: float  # for the money that was ordered
+    chargebacks: float  # reported so far
+    forecast_chargebacks: float  # by now
+    chargeback_rate: float
+    forecast_chargeback_rate: float
+    mature: bool
+    short_of: list[str]  # "profit", "chargebacks", both or neither
+
+
+def earned(payments: pd.DataFrame, labels: LabelledPayments, economics: Economics) -> pd.Series:
+    """Each labelled payment's profit so far, in the cost model that forecasts use."""
+    costs = Orders.of(payments, np.zeros(len(payments))).costs(economics, labels.dispute_costs)
+    went_through = payments.settled | payments.no_verdict  # an unlogged verdict must not look like a lost sale
+    stopped = (payments.action == "reject") | (payments.review_rejected & ~payments.released)
+    good = 1 - payments.score.where(payments.bundle_id.notna()).fillna(1)  # any other score has its own scale
+    return (
+        went_through * np.where(payments.fraud, -costs.loss, costs.margin)
+        - payments.reviewed * costs.review_cost
+        - stopped * good * costs.false_decline
+    )
+
+
+def delivery_of(payments: pd.DataFrame, labels: LabelledPayments, forecast: VersionForecast) -> Delivery:
+    """`payments` are rows of `labels.sample` that the version decided."""
+    weight, profit = payments.sample_weight, earned(payments, labels, forecast.economics)
+    orders, usual = float(weight.sum()), _amount_forecast_on(labels, forecast)
+    by_orders = forecast.profit / forecast.orders * orders
+    by_money = by_orders * float(weight @ payments.amount) / (usual * orders) if usual else by_orders
+    settled, charged = weight * (payments.settled & payments.covered), weight[payments.chargeback & payments.covered]
+    exposed = float(settled @ payments.chargeback_exposure.clip(lower=_LEAST_EXPOSURE))
+    short = {
+        # The lower of the two, since neither card testing nor a ring's dear baskets is profit missed.
+        "profit": _too_little_profit(payments, profit, min(by_orders, by_money)),
+        "chargebacks": _too_many_chargebacks(charged, exposed, forecast.chargeback_rate),
+    }
+    return Delivery(
+        orders=orders,
+        profit=float(weight @ profit),
+        forecast_profit=by_money,
+        chargebacks=float(charged.sum()),
+        forecast_chargebacks=forecast.chargeback_rate * float(settled @ payments.chargeback_exposure),
+        chargeback_rate=float(charged.sum() / max(settled.sum(), 1)),
+        forecast_chargeback_rate=forecast.chargeback_rate,
+        mature=bool(payments.mature.all()),
+        short_of=[measure for measure, is_short in short.items() if is_short],
+    )
+
+
+def _too_little_profit(payments: pd.DataFrame, profit: pd.Series, expected: float) -> bool:
+    """The noise is that of a ratio estimator, since the amounts ordered are given."""
+    weight, total = payments.sample_weight, float(payments.sample_weight @ profit)
+    error = np.linalg.norm(weight * (profit - total / max(weight @ payments.amount, 1e-9) * payments.amount))
+    tolerated = expected - _PROFIT_SLACK * abs(expected)
+    return len(payments) >= _FEWEST_ORDERS and bool(total - tolerated < ndtri(_SIGNIFICANCE) * error)
+
+
+def _too_many_chargebacks(weights: pd.Series, exposed: float, rate: float) -> bool:
+    """Enough to matter, and too many for a Poisson count. Where they were sampled, each stands for several."""
+    if weights.sum() <= (_MATERIAL_FACTOR * rate + _MATERIAL_POINTS) * exposed:
+        return False
+    return bool(gammainc(len(weights), _FORECAST_ERROR * rate * exposed / weights.mean()) < _SIGNIFICANCE)
+
+
+def _amount_forecast_on(labels: LabelledPayments, forecast: VersionForecast) -> float | None:
+    """The mean amount of an order in the week before the version. None if the labels no longer reach so far back."""
+    before = labels.daily[labels.daily.index < forecast.as_of].tail(7)
+    return float(before.amount.sum() / before.orders.sum()) if before.amount.sum() else None

@@ -1,0 +1,61 @@
+"""What each weekly version forecast, and which of them decided each order."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from fraudloop.bundle.manifest import MANIFEST
+from fraudloop.bundle.store import bundle_folder, report_name
+from fraudloop.config import Economics
+from fraudloop.reports.approvals import weekly_bundles
+from fraudloop.store import Store
+from fraudloop.store.tables import CandidateRow
+
+
+@dataclass(frozen=True)
+class VersionForecast:
+    """What a version's report expected of one week, made on the orders of the week before `as_of`."""
+
+    as_of: datetime
+    orders: float
+    profit: float
+    chargeback_rate: float
+    economics: Economics  # its own, so that a later change of margin is not taken for a loss
+
+
+def stored_report(store: Store, bundle_id: str) -> dict[str, Any] | None:
+    stored = store.files.read(report_name(bundle_id, "json"))
+    return dict(json.loads(stored)) if stored else None
+
+
+def version_forecast(store: Store, version: CandidateRow) -> VersionForecast | None:
+    """None where its report is lost."""
+    if (report := stored_report(store, version.bundle_id)) is None:
+        return None
+    stated = report["policy"].get("economics")
+    # A report of an earlier release does not state them.
+    if stated is None and (manifest := store.files.read(f"{bundle_folder(version.bundle_id)}/{MANIFEST}")):
+        stated = json.loads(manifest)["lineage"]["settings"]["economics"]
+    expected = report["last_week"]["candidate"]
+    economics = Economics(**stated) if stated else store.workspace.settings.economics
+    return VersionForecast(
+        version.as_of, expected["orders"], expected["profit"], expected["chargeback_rate"], economics
+    )
+
+
+def deciding_bundles(store: Store, payments: pd.DataFrame) -> pd.DataFrame:
+    """For payments with a `week`: the weekly `bundle` that decided each, or "", and whether the log `named` it.
+
+    Publications carry the clock's time, which says nothing about weeks that were run afterwards. So they stand in
+    only for a week whose log names no bundle.
+    """
+    history = store.catalogue.publications()
+    times = pd.to_datetime([row.published_at for row in history], utc=True)
+    in_turn = pd.Series(["", *(row.bundle_id for row in history)])
+    published = in_turn.to_numpy()[times.searchsorted(payments.occurred_at, side="right")]
+    named = payments.bundle_id.notna().groupby(payments.week).transform("any")
+    bundle = payments.bundle_id.astype(object).where(named, published)
+    return pd.DataFrame({"bundle": bundle.map(weekly_bundles(store.catalogue.candidates())).fillna(""), "named": named})

@@ -1,0 +1,96 @@
+"""Keeps the history page and its copy in MLflow up to date, and alerts when a version falls short of its forecast."""
+
+import json
+import logging
+from typing import TYPE_CHECKING, Any
+
+from fraudloop.core.errors import FraudloopError, UnreachableError
+from fraudloop.core.jsonable import to_json
+from fraudloop.core.webhook import Webhook
+from fraudloop.reports import HISTORY_FIGURES, HISTORY_PAGE
+from fraudloop.reports.approvals import approvals
+from fraudloop.reports.page import render_history
+from fraudloop.reports.shortfalls import shortfall_in_words, shortfalls_of
+from fraudloop.store import Store
+from fraudloop.store.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from fraudloop.training.data import TrainingData
+
+log = logging.getLogger(__name__)
+
+
+def update_history(store: Store, last_batch: int | None, loaded: "TrainingData | None" = None) -> None:
+    """It reads the events only when there is a new version, so it is cheap to call every few minutes."""
+    with store.catalogue.lock("history"):
+        stored = _stored(store)
+        dated = [row for row in store.catalogue.candidates() if row.known_until <= row.registered_at]
+        if not dated:
+            return
+        figures = stored
+        if stored.get("measured_for") != dated[-1].bundle_id:
+            # As of the newest version, whose data passed the checks. So a backfill does not turn the page back.
+            snapshot = Snapshot(store, max(row.known_until for row in dated), last_batch)
+            figures = _measure(snapshot, loaded, stored) | {"measured_for": dated[-1].bundle_id}
+        history = _with_approvals(store, figures)
+        _alert(store, history["shortfalls"], known=stored.get("shortfalls", []))
+        if history == stored and stored["in_mlflow"]:
+            return
+        page = render_history(history)
+        store.files.write(HISTORY_PAGE, page.encode())
+        log.info("Wrote the history, %s/%s", store.files.location, HISTORY_PAGE)
+        history["in_mlflow"] = _tell_registry(store, history, page)
+        store.files.write(HISTORY_FIGURES, to_json(history).encode())
+
+
+def redraw_history(store: Store) -> None:
+    """After a publication by hand, which must neither wait nor fail for the page. The next update does the rest."""
+    try:
+        if stored := _stored(store):
+            store.files.write(HISTORY_PAGE, render_history(_with_approvals(store, stored)).encode())
+    except (FraudloopError, OSError) as error:
+        log.warning("The history page was not rewritten: %s", error)
+
+
+def _stored(store: Store) -> dict[str, Any]:
+    try:
+        return dict(json.loads(store.files.read(HISTORY_FIGURES) or "{}"))
+    except ValueError:  # a damaged file must not stop the loop
+        return {}
+
+
+def _measure(snapshot: Snapshot, loaded: "TrainingData | None", earlier: dict[str, Any]) -> dict[str, Any]:
+    from fraudloop.labels import read_labels  # a rollback imports this module, and needs none of the statistics
+    from fraudloop.reports.history import measure_history
+
+    in_memory = loaded is not None and loaded.snapshot.as_of == snapshot.as_of
+    return measure_history(snapshot, loaded.labels if loaded and in_memory else read_labels(snapshot), earlier)
+
+
+def _with_approvals(store: Store, figures: dict[str, Any]) -> dict[str, Any]:
+    history = figures | approvals(store)
+    return history | {"shortfalls": shortfalls_of(store, history)}
+
+
+def _alert(store: Store, shortfalls: list[dict[str, Any]], known: list[dict[str, Any]]) -> None:
+    """Once for each version. An alert that was not taken is sent again."""
+    webhook = Webhook.from_environment() if shortfalls else None
+    for shortfall in shortfalls:
+        key, words = f"shortfall/{shortfall['bundle_id']}", shortfall_in_words(shortfall)
+        if all(each["bundle_id"] != shortfall["bundle_id"] for each in known):
+            log.warning("%s", words)
+        if webhook and not store.catalogue.has_alert(key) and webhook.post(f"fraudloop: {words}"):
+            store.catalogue.add_alert(key)
+
+
+def _tell_registry(store: Store, history: dict[str, Any], page: str) -> bool:
+    from fraudloop.registry import Registry, has_registry  # MLflow takes seconds to import
+
+    if not has_registry(store.workspace):
+        return False
+    try:
+        Registry(store.workspace).log_history(history, page)
+    except UnreachableError as error:
+        log.warning("%s The next publish will bring its history up to date.", error)
+        return False
+    return True

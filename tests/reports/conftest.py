@@ -1,0 +1,1 @@
+from tests.webhook import webhook  # noqa: F401 (a fixture)
