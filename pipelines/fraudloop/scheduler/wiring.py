@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from airflow.sdk import Asset, CronTriggerTimetable, Param, get_current_context, task
-from airflow.sdk.exceptions import AirflowFailException
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from fraudloop.config import Workspace
 from fraudloop.core.errors import FraudloopError, UnreachableError
@@ -69,6 +69,8 @@ def chain_steps(steps: Sequence[str], produces: Asset | None = None) -> None:
 def _perform(name: str, run_contexts: list[RunContext] | None) -> list[RunContext]:
     context: Any = get_current_context()
     try:
+        if name == "refresh" and context["dag_run"].run_type == "scheduled":
+            _skip_if_overtaken(_date_of(context["dag_run"]))
         done = [run_step(name, home(), run_context) for run_context in run_contexts or first_contexts(context)]
     except UnreachableError:
         raise
@@ -77,6 +79,13 @@ def _perform(name: str, run_contexts: list[RunContext] | None) -> list[RunContex
     for asset in context["task"].outlets:
         context["outlet_events"][asset].extra = {"tickets": done}
     return done
+
+
+def _skip_if_overtaken(as_of: datetime) -> None:
+    from fraudloop.scheduler.overdue import overtaking_version
+
+    if version := overtaking_version(home(), as_of):
+        raise AirflowSkipException(f"Version {version} is live, and was made as of a later time than this run's.")
 
 
 def first_contexts(context: Any) -> list[RunContext]:
