@@ -6,6 +6,8 @@ from pathlib import Path
 
 from fraudloop.core.shipped import shipped_folder
 
+UP_LOCK = "locks/up.lock"  # held while `fraudloop up` runs
+
 
 def airflow_environment(home: Path) -> dict[str, str]:
     """Anything already set for Airflow is dropped, so that no other installation's database is touched."""

@@ -1,34 +1,21 @@
-"""Runs the weekly DAGs through Airflow with no scheduler: `python -m fraudloop.scheduler.in_process DATE`.
+"""Runs the shipped DAGs through Airflow with no scheduler. The process needs `airflow_environment`."""
 
-All that Airflow says goes to standard output. Progress alone goes to standard error.
-"""
+from datetime import datetime
 
-import logging
-import os
-import sys
+from airflow.dag_processing.dagbag import DagBag
+from airflow.utils.db import initdb
 
+from fraudloop.core.errors import FraudloopError
 from fraudloop.core.shipped import shipped_folder
 
 WEEKLY_DAGS = ("fraud_maturation", "fraud_retrain", "fraud_publish")
 
 
-def main(day: str) -> int:
-    progress = logging.StreamHandler(os.fdopen(os.dup(sys.stderr.fileno()), "w"))
-    progress.setFormatter(logging.Formatter("  %(message)s"))
-    os.dup2(sys.stdout.fileno(), sys.stderr.fileno())
+class InProcessAirflow:
+    def __init__(self) -> None:
+        initdb()
+        self._dags = DagBag(str(shipped_folder("dags"))).dags
 
-    from airflow.dag_processing.dagbag import DagBag
-    from airflow.utils.db import initdb
-
-    initdb()
-    dags = DagBag(str(shipped_folder("dags"))).dags
-    for name in WEEKLY_DAGS:
-        print(f"Airflow runs {name}", file=progress.stream, flush=True)
-        logging.getLogger("fraudloop").addHandler(progress)
-        if dags[name].test(logical_date=None, run_conf={"as_of": day}).state != "success":
-            return 1
-    return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main(sys.argv[1]))
+    def run(self, name: str, as_of: datetime) -> None:
+        if self._dags[name].test(logical_date=None, run_conf={"as_of": f"{as_of:%Y-%m-%d}"}).state != "success":
+            raise FraudloopError(f"{name} failed as of {as_of:%Y-%m-%d}.")

@@ -19,10 +19,11 @@ from filelock import FileLock, Timeout
 from fraudloop.config import Workspace
 from fraudloop.core.errors import FraudloopError
 from fraudloop.core.shipped import shipped_folder
-from fraudloop.core.weeks import WEEK
+from fraudloop.core.weeks import DAY, WEEK, week_of
 from fraudloop.quality.indicators.freshness import suggested_as_of
 from fraudloop.registry import local_store
-from fraudloop.scheduler.airflow_home import airflow_environment
+from fraudloop.scheduler.airflow_home import UP_LOCK, airflow_environment
+from fraudloop.scheduler.demo.folder import is_demo
 from fraudloop.scheduler.processes import Processes
 from fraudloop.store import Store
 from fraudloop.store.snapshot import Snapshot
@@ -86,7 +87,7 @@ def _environment(home: Path, port: int) -> dict[str, str]:
         "AIRFLOW__API_AUTH__JWT_SECRET": secrets.token_hex(64),
         "AIRFLOW__CORE__EXECUTION_API_SERVER_URL": f"{url}/execution/",
         "AIRFLOW__CORE__EXECUTOR": "LocalExecutor",
-        "AIRFLOW__CORE__PARALLELISM": "4",  # each slot is a process, and four DAGs need no more
+        "AIRFLOW__CORE__PARALLELISM": "4",  # each slot is a process, and five DAGs need no more
         "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": f"{_USER}:admin",
         "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(_passwords_file(home)),
         "AIRFLOW__SCHEDULER__ENABLE_HEALTH_CHECK": "false",  # another listener on every interface
@@ -139,14 +140,16 @@ def _stale_data_notice(store: Store) -> list[str]:
     now = datetime.now(UTC)
     snapshot = Snapshot(store, now)
     span = snapshot.span
-    if span is None or now - span[1] < WEEK:
+    if span is None or now - span[1] < WEEK + DAY:
         return []
-    as_of = suggested_as_of(snapshot)
+    if (as_of := suggested_as_of(snapshot)) > now:  # simulated disputes may be dated in the future
+        as_of = week_of(span[1], store.workspace.settings.calendar.week_start) + WEEK
     return [
         "",
         f"The stored payments end on {span[1]:%Y-%m-%d}. Until newer ones arrive, the scheduled runs of",
-        "fraud_data_checks, fraud_refresh and fraud_maturation will fail the freshness check, as they should.",
+        "fraud_data_checks, fraud_refresh and fraud_maturation will warn or fail on freshness, as they should.",
         f"To watch a week go through, trigger fraud_maturation with as_of set to {as_of:%Y-%m-%d}.",
+        *["Or stop this, and run `fraudloop demo` again to bring the demo up to date."] * is_demo(store.workspace.home),
         "",
     ]
 
@@ -162,7 +165,7 @@ def _require_free(ports: dict[str, int]) -> None:
 @contextmanager
 def _only_one(home: Path) -> Iterator[None]:
     try:
-        with FileLock(home / "locks" / "up.lock", blocking=False):
+        with FileLock(home / UP_LOCK, blocking=False):
             yield
     except Timeout:
         raise FraudloopError(f"`fraudloop up` is already running for {home}.") from None

@@ -29,6 +29,12 @@ def settings_for(scenario: Scenario) -> str:
 SETTINGS = settings_for(Scenario())
 
 
+def sources_for(extension: str) -> str:
+    """The part of `fraudloop.toml` that reads `exports/`."""
+    sources = {stream: {"stream": stream, "path": f"exports/{stream}-*.{extension}"} for stream in STREAMS}
+    return tomlkit.dumps({"sources": sources})
+
+
 def write_exports(scenario: Scenario, weeks: int, home: Path, extension: str = "csv") -> int:
     """Writes `exports/` and, unless there is one, a settings file that reads it. Returns the order count."""
     end = scenario.week_start(weeks)
@@ -40,16 +46,15 @@ def write_exports(scenario: Scenario, weeks: int, home: Path, extension: str = "
             for stream in STREAMS:
                 rows = pd.concat([getattr(each, stream) for each in waiting])
                 rows = rows[rows.reported_at < end] if stream == "disputes" else rows
-                _write(rows, home / "exports" / f"{stream}-{index // _WEEKS_IN_A_FILE + 1:02}.{extension}")
+                write_rows(rows, home / "exports" / f"{stream}-{index // _WEEKS_IN_A_FILE + 1:02}.{extension}")
             waiting = []
 
     if not (home / SETTINGS_FILE).exists():
-        sources = {stream: {"stream": stream, "path": f"exports/{stream}-*.{extension}"} for stream in STREAMS}
-        (home / SETTINGS_FILE).write_text(f"{settings_for(scenario)}\n{tomlkit.dumps({'sources': sources})}")
+        (home / SETTINGS_FILE).write_text(f"{settings_for(scenario)}\n{sources_for(extension)}")
     return orders
 
 
-def _write(rows: pd.DataFrame, path: Path) -> None:
+def write_rows(rows: pd.DataFrame, path: Path) -> None:
     with replacing(path) as draft:
         if path.suffix == ".parquet":
             rows.to_parquet(draft, index=False)

@@ -3,16 +3,18 @@
 import os
 import shlex
 import sys
+from datetime import datetime
 from pathlib import Path
 from shutil import which
 from typing import Annotated, Literal
 
 import typer
 
-from fraudloop.cli.app import AsJson, Home, Reply, command
+from fraudloop.cli.app import AsJson, Home, Reply, command, day_option, instant
 from fraudloop.cli.commands.weekly import describe
 from fraudloop.config import Workspace
 from fraudloop.core.errors import FraudloopError
+from fraudloop.reports import HISTORY_PAGE
 
 Orders = Annotated[int, typer.Option("--orders-per-week", min=100)]
 Seed = Annotated[int, typer.Option(min=0)]
@@ -20,23 +22,28 @@ Reaction = Annotated[float, typer.Option(min=0, help="Points of authorization lo
 
 
 @command("Start")
-def demo(home: Home = None, as_json: AsJson = False) -> Reply:
-    """Simulate a merchant and run the DAGs through Airflow, by default in ./fraudloop-demo."""
-    from fraudloop.scheduler.demo import run_demo
+def demo(
+    as_of: Annotated[
+        datetime | None, day_option("--as-of", help="End at the start of this date's week. By default, today's.")
+    ] = None,
+    home: Home = None,
+    as_json: AsJson = False,
+) -> Reply:
+    """Take a simulated merchant through a takeover and an attack, with Airflow, by default in ./fraudloop-demo."""
+    from fraudloop.scheduler.demo.launching import run_demo
 
     folder = Workspace.locate(home or os.environ.get("FRAUDLOOP_HOME") or "fraudloop-demo")
-    result = run_demo(folder)
+    result = run_demo(folder, instant(as_of))
     program = "fraudloop" if which("fraudloop") else _short(Path(sys.executable).with_name("fraudloop"))
     tries = (
+        "status",
         f"decide {_short(folder / 'next-week.csv')} --out {_short(folder / 'decisions.csv')} --reasons",
-        f"evaluate --as-of {result.as_of:%Y-%m-%d} --review-above 45 --reject-above 70",
         "up",
     )
     lines = [f"  {program} --home {_short(folder)} {each}" for each in tries]
-    return Reply(
-        result,
-        "\n".join(["", describe(result), "These figures come from simulation.", "", "Try next:", *lines]),
-    )
+    history = f"History, week by week: {folder / HISTORY_PAGE}"
+    text = ["", describe(result), history, "These figures come from simulation.", "", "Try next:", *lines]
+    return Reply(result, "\n".join(text))
 
 
 def _short(path: Path) -> str:

@@ -1,0 +1,1 @@
+"""The demo: a simulated merchant, taken through the real DAGs. `launching` starts it, and `story` tells it."""

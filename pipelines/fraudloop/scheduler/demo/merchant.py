@@ -1,0 +1,107 @@
+"""A simulated merchant who uses the product as a real one would: exports, `run`, `decide`, and exports again."""
+
+import shutil
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Self
+
+import pandas as pd
+
+from fraudloop.config import SETTINGS_FILE, Workspace
+from fraudloop.config.workspace import KEY_FILE
+from fraudloop.core.events import ACTIONS
+from fraudloop.core.weeks import DAY
+from fraudloop.simulation import Market, Scenario, Shoppers, Week
+from fraudloop.simulation.exports import STREAMS, settings_for, sources_for, write_rows
+from fraudloop.store import Store
+from fraudloop.workflow import publishing, steps
+from fraudloop.workflow.deciding import decide_file
+from fraudloop.workflow.refreshing import refresh_bundle
+from fraudloop.workflow.unscheduled import RunResult, run_week
+
+
+class LiveMerchant:
+    """It begins with `history_weeks` of exports under its old policy. `week` is the next one to trade."""
+
+    def __init__(
+        self, home: Path, market: Market, history_weeks: int, settings: str = "", *, extension: str = "parquet"
+    ) -> None:
+        self.home, self.market, self.scenario, self.week = home, market, market.shoppers.scenario, history_weeks
+        self._extension = extension
+        (home / "exports").mkdir(parents=True)
+        (home / KEY_FILE).write_text("simulated shoppers have no secrets")
+        self.configure(settings)
+        self._export([market.under_incumbent(week) for week in range(history_weeks)])
+
+    def configure(self, settings: str) -> None:
+        features = getattr(self.market.shoppers, "settings", None) or settings_for(self.scenario)
+        (self.home / SETTINGS_FILE).write_text(f"{features}\n{settings}\n{sources_for(self._extension)}")
+
+    def run(self) -> RunResult:
+        return run_week(self.home, self.scenario.week_start(self.week))
+
+    def promote(self, version: str, force: bool = False) -> None:
+        publishing.promote(Store(Workspace.open(self.home)), version, who="simulation", why=None, force=force)
+
+    def decide(self, orders: pd.DataFrame, bundle: Path | None = None) -> pd.DataFrame:
+        with TemporaryDirectory() as scratch:
+            file, out = Path(scratch, "orders.parquet"), Path(scratch, "decided.parquet")
+            orders.to_parquet(file, index=False)
+            _, table = decide_file(Workspace.open(self.home), file, out, folder=bundle, source=None, reasons=False)
+        decided = table.to_pandas()
+        return decided.assign(action=pd.Categorical(decided.action.astype(str), ACTIONS))
+
+    def trade(self) -> Week:
+        """One week under the published bundle."""
+        orders, truth = self.market.shoppers.week(self.week)
+        lived = self.market.settle(self.week, orders, truth, self.decide(orders))
+        self._export([lived])
+        self.week += 1
+        return lived
+
+    def trade_daily(self) -> tuple[Week, list[dict[str, Any]]]:
+        """One week with a refresh each morning, and the patterns that each gave."""
+        patterns: list[dict[str, Any]] = []
+        return self.trade_by_day(lambda as_of: patterns.extend(self._refresh(as_of)["patterns"])), patterns
+
+    def trade_by_day(self, each_morning: Callable[[datetime], None]) -> Week:
+        """One week that is exported day by day. Each day is decided by what is published after `each_morning`."""
+        (orders, truth), decided = self.market.shoppers.week(self.week), []
+        start = self.scenario.week_start(self.week)
+        for day, todays in orders.groupby((orders.occurred_at - start).dt.days):
+            each_morning(start + day * DAY)
+            decided.append(self.decide(todays))
+            # Each order's luck is its own, so the days to come can wait as blanks.
+            so_far = pd.concat(decided, ignore_index=True).reindex(orders.index).fillna({"released": False})
+            lived = self.market.settle(self.week, orders, truth, so_far)
+            self._export([lived], todays)
+        self.week += 1
+        return replace(lived, decisions=pd.concat(decided, ignore_index=True))
+
+    def load_exports(self, as_of: datetime) -> steps.Job:
+        job = steps.Job(self.home, {"as_of": as_of.isoformat()})
+        steps.ingest(job)
+        return job
+
+    def branch(self, home: Path, scenario: Scenario) -> Self:
+        """The same workspace and past in another folder, and from now on another scenario."""
+        other = copy(self)
+        other.home, other.scenario = shutil.copytree(self.home, home), scenario
+        other.market = replace(self.market.branch(), shoppers=Shoppers(scenario))
+        return other
+
+    def _refresh(self, as_of: datetime) -> dict[str, Any]:
+        """Without the data checks, which can only stop it, and take half of its time."""
+        return refresh_bundle(self.load_exports(as_of).today)[1]
+
+    def _export(self, weeks: list[Week], orders: pd.DataFrame | None = None) -> None:
+        """Disputes go in with their future dates. A snapshot hides each until then, as a daily feed would."""
+        orders = pd.concat([week.transactions for week in weeks]) if orders is None else orders
+        for stream in STREAMS:
+            rows = pd.concat([getattr(week, stream) for week in weeks])
+            name = f"{stream}-{orders.occurred_at.min():%Y-%m-%d}.{self._extension}"
+            write_rows(rows[rows.transaction_id.isin(orders.transaction_id)], self.home / "exports" / name)

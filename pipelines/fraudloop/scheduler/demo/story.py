@@ -1,0 +1,119 @@
+"""What happens to the demo's merchant: a takeover from hand-written rules, then an attack, week by week."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from fraudloop.bundle.store import newest_candidate, published_id, report_name
+from fraudloop.config import Workspace
+from fraudloop.core.weeks import WEEK
+from fraudloop.scheduler.demo.folder import NEXT_WEEK, is_finished, mark_finished
+from fraudloop.scheduler.demo.merchant import LiveMerchant
+from fraudloop.scheduler.in_process import WEEKLY_DAGS, InProcessAirflow
+from fraudloop.simulation import Market, Scenario, Shoppers, Week
+from fraudloop.simulation.profit import true_profit
+from fraudloop.store import Store
+
+_HISTORY_WEEKS, _LIVE_WEEKS = 16, 3
+_SCENARIO = Scenario(
+    orders_per_week=1_500,
+    fraud_share=0.03,
+    takeover=True,
+    warnings="prompt",
+    attack="lookalike ring",
+    attack_week=_HISTORY_WEEKS + 1,
+    attack_share=0.07,
+)
+_CURRENCY = "USD"
+_FIRST_REFRESH = 3  # Thursday. Few fraud warnings have come before it, and each refresh takes seconds
+
+
+class Story:
+    def __init__(self, home: Path, end: datetime, say: Callable[[str], None]) -> None:
+        self._home, self._end, self._say = home, end, say
+        self._scenario = replace(_SCENARIO, start=end - (_HISTORY_WEEKS + _LIVE_WEEKS) * WEEK)
+        self._airflow = InProcessAirflow()
+
+    def tell(self) -> None:
+        if is_finished(self._home, self._end):
+            self._say("This folder already holds the demo, so only its last weekly run is repeated.")
+            self._run_last_week()
+            return
+        merchant = self._trade()
+        self._run_last_week()
+        self._review(merchant)
+        self._airflow.run("fraud_publish", self._end)  # its next turn puts a promotion on the history page
+        merchant.market.shoppers.week(merchant.week)[0].to_csv(self._home / NEXT_WEEK, index=False)
+        mark_finished(self._home, self._end)
+
+    def _trade(self) -> LiveMerchant:
+        scenario, settings = self._scenario, f'[economics]\ncurrency = "{_CURRENCY}"\n'
+        self._say(
+            f"A simulated shop has about {scenario.orders_per_week:,} orders a week. "
+            f"Hand-written rules have decided them for {_HISTORY_WEEKS} weeks."
+        )
+        merchant = LiveMerchant(self._home, Market(Shoppers(scenario)), _HISTORY_WEEKS, settings, extension="csv")
+        under_rules = merchant.market.branch()
+        for week in range(_HISTORY_WEEKS, _HISTORY_WEEKS + _LIVE_WEEKS):
+            self._say(f"\nWeek of {scenario.week_start(week):%Y-%m-%d}")
+            merchant.run()
+            self._review(merchant)
+            if week == scenario.attack_week:
+                self._say("  A ring of fraudsters starts to order from aged accounts. No rule or model knows it.")
+                lived = merchant.trade_by_day(lambda morning: self._refresh(merchant, morning))
+            else:
+                lived = merchant.trade()
+            self._compare(lived, under_rules.under_incumbent(week))
+        return merchant
+
+    def _run_last_week(self) -> None:
+        self._say(f"\nWeek of {self._end:%Y-%m-%d}")
+        for name in WEEKLY_DAGS:
+            self._through_airflow(name, self._end)
+
+    def _review(self, merchant: LiveMerchant) -> None:
+        """The simulated merchant promotes whatever awaits review, and never a version that is held."""
+        store = self._store()
+        if (candidate := newest_candidate(store)) is None:
+            return
+        if candidate.bundle_id == published_id(store):
+            self._say(f"  Version {candidate.version} passes the gate and goes live by itself.")
+        elif candidate.passed:
+            merchant.promote(candidate.version)
+            self._say(f"  Version {candidate.version} awaits review. The simulated merchant promotes it.")
+        else:
+            self._say(f"  Version {candidate.version} is held. {' '.join(candidate.summary['reasons'])}")
+
+    def _refresh(self, merchant: LiveMerchant, morning: datetime) -> None:
+        if morning.weekday() < _FIRST_REFRESH or self._answer():
+            merchant.load_exports(morning)
+            return
+        self._through_airflow("fraud_refresh", morning)
+        if answer := self._answer():
+            self._say(f"  {answer}")
+
+    def _answer(self) -> str | None:
+        """What the live version has found, if it is a refresh with a pattern."""
+        store = self._store()
+        live = store.catalogue.candidate(published_id(store) or "")
+        if not (live and live.refreshes and live.summary["patterns"]):
+            return None
+        pattern = json.loads(store.files.fetch(report_name(live.bundle_id, "json")).read_text())["patterns"][0]
+        return f"It finds fraud where {pattern['description']}. Version {live.version} answers that, and is live."
+
+    def _compare(self, lived: Week, under_rules: Week) -> None:
+        ours, theirs = (f"{true_profit(week):,.0f} {_CURRENCY}" for week in (lived, under_rules))
+        self._say(f"  The week earns {ours}. The rules would have earned {theirs}.")
+        if (ring := lived.truth.scheme == self._scenario.attack).any():
+            amount = lived.transactions.amount
+            rejected = amount[ring & (lived.decisions.action == "reject")].sum() / amount[ring].sum()
+            self._say(f"  {rejected:.0%} of the ring's money is rejected.")
+
+    def _through_airflow(self, name: str, as_of: datetime) -> None:
+        self._say(f"  Airflow runs {name} on {as_of:%A}")
+        self._airflow.run(name, as_of)
+
+    def _store(self) -> Store:
+        return Store(Workspace.open(self._home))
