@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fraudloop.store.tables import PublicationRow
 from fraudloop.workflow.plan import PUBLISH, run_step
 from tests.cli import answer
 from tests.gate.shop import WEEKS, Shop, day, orders_of
 from tests.production.make_format_fixture import FIXTURES
+from tests.production.workspaces import open_store
 
 pytestmark = pytest.mark.xdist_group("history")
 
@@ -134,6 +136,20 @@ def test_a_backfill_does_not_turn_the_history_back(healthy, tmp_path):
     history = history_of(shop.home)
     assert history["as_of"].startswith(day(LAST))
     assert backfilled["bundle_id"] in history["versions"]
+
+
+def test_where_the_log_names_no_bundle_the_publications_say_what_was_live(two_versions, tmp_path):
+    shop = Shop(shutil.copytree(two_versions[0].home, tmp_path / "shop"), SETTINGS + MANUAL)
+    with open_store(shop.home).catalogue.transaction() as session:  # as if it had been promoted at the time
+        session.get(PublicationRow, 1).published_at = pd.Timestamp(day(WEEKS - 1), tz="UTC") + pd.Timedelta(days=3.5)
+    (shop.home / "reports" / "index.json").unlink()
+
+    run_step("write_history", shop.home, {"as_of": "2026-01-05T00:00:00+00:00"})
+
+    *_, before, last = history_of(shop.home)["weeks"]
+    first_version = shop.command("status")["candidates"][0]["bundle_id"]
+    assert (before["bundles"], last["named"]) == ({}, False)
+    assert last["bundles"] == {first_version: pytest.approx(0.5, abs=0.05)}
 
 
 def test_a_workspace_of_format_1_gets_a_history(tmp_path):

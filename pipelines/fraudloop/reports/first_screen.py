@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from fraudloop.reports.wording import money, share
+from fraudloop.reports.wording import few_orders, money, share
 
 Summary = dict[str, Any]
 
@@ -54,8 +54,8 @@ def risks(summary: Summary) -> Iterator[str]:
         if not change["identifiable"]:
             unsupported = change["unsupported"]
             yield (
-                f"It lets through about {max(unsupported['orders'], 1):,.0f} orders a week that you rejected, and that "
-                f"nothing is known about. If all are fraud, they cost {money(-unsupported['worst'], currency)}."
+                f"It lets through about {few_orders(unsupported['orders'])} a week that you rejected, and that "
+                f"nothing is known about. At worst that costs {money(-unsupported['worst'], currency)}."
             )
         if reviewers := change["assumed_reviewers"]:
             yield "The estimate assumes that reviewers approve {:.0%} of good orders and {:.0%} of fraud.".format(

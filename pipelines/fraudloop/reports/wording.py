@@ -53,6 +53,10 @@ def share(value: float | None, digits: int = 1) -> str:
     return "n/a" if value is None or value != value else f"{value:.{digits}%}"
 
 
+def few_orders(count: float) -> str:
+    return "1 order" if count < 1.5 else f"{count:,.0f} orders"
+
+
 def publication(row: dict[str, Any]) -> str:
     if row["how"] in ("automatic", "refresh"):
         return "Published automatically"
@@ -126,8 +130,9 @@ def _weekly_change(change: dict[str, Any], unit: str) -> str:
 
 
 def unsupported_sentence(change: dict[str, Any], unit: str) -> str:
-    money = change["unsupported"]
+    unsupported = change["unsupported"]
+    worst, best = (amount("profit", unsupported[end], True) for end in ("worst", "best"))
     return (
-        f"A further {amount('profit', money['worst'], True)} to {amount('profit', money['best'], True)}{unit} rests on "
-        f"no evidence: it lets through about {max(money['orders'], 1):,.0f} orders a week that the log rejected."
+        f"A further {worst} to {best}{unit} rests on "
+        f"no evidence: it lets through about {few_orders(unsupported['orders'])} a week that the log rejected."
     )
