@@ -1,4 +1,4 @@
-"""One decision against the bare LightGBM predictions inside it, in process and over HTTP.
+"""One decision against the bare LightGBM predictions inside it, in process and over HTTP. Then two processes.
 
 python -m benchmarks.checkout [--orders N] [--orders-per-week N]
 """
@@ -7,10 +7,10 @@ import argparse
 import asyncio
 import itertools
 import json
-import socket
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,12 +18,13 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
-import httpx
 import lightgbm
 import numpy as np
 import uvicorn
 from fastapi import FastAPI
 
+from benchmarks import several_checkouts
+from benchmarks.servers import health, server
 from fraudloop import load_bundle
 from fraudloop.bundle.folder import Bundle
 from fraudloop.bundle.messages import OrderForm
@@ -39,10 +40,11 @@ def measure(orders: int = 6_000, orders_per_week: int = 10_000) -> dict[str, flo
     """The contenders take turns, in rounds, so that a busy machine slows both alike."""
     scenario = Scenario(orders_per_week=orders_per_week)
     with TemporaryDirectory() as name:
-        home, stream = Path(name), _orders(scenario)
-        _train_twice(home, scenario)
+        home, stream = Path(name), coming_orders(scenario)
+        train_twice(home, scenario)
         sample = list(itertools.islice(stream, orders + _WARM_UP))
-        return in_process(home, sample) | over_http(home, itertools.chain(sample, stream), orders)
+        shared = several_checkouts.dealt_between_two(home, sample) | several_checkouts.through_failures(home, sample)
+        return shared | in_process(home, sample) | over_http(home, itertools.chain(sample, stream), orders)
 
 
 def in_process(home: Path, orders: list[Order]) -> dict[str, float]:
@@ -65,12 +67,22 @@ def in_process(home: Path, orders: list[Order]) -> dict[str, float]:
         "decision_p99_ms": float(np.quantile(decision, 0.99)),
         "times_bare_inside": float(decision.mean() / inside.mean()),
         "times_bare_alone": float(decision.mean() / alone.mean()),
+        "kilobytes_for_each_order": _memory_of(load_bundle(home), orders) / len(orders) / 1_000,
     }
+
+
+def _memory_of(checkout: Any, orders: list[Order]) -> int:
+    tracemalloc.start()
+    for order in orders:
+        checkout.decide(order)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    return held
 
 
 def over_http(home: Path, orders: Iterator[Order], count: int) -> dict[str, float]:
     ours, bare = ("fraudloop", "serve", "--home", home), (__spec__.name, "--serve-bare", home)
-    with _server(*ours) as our_port, _server(*bare) as bare_port:
+    with server(*ours) as (our_port, _), server(*bare) as (bare_port, _):
         seconds, statuses = {our_port: 0.0, bare_port: 0.0}, []
         for _ in range(_ROUNDS):
             requests = [_request(order) for order in itertools.islice(orders, count // _ROUNDS)]
@@ -90,7 +102,7 @@ def over_http(home: Path, orders: Iterator[Order], count: int) -> dict[str, floa
 
 def serve_bare(home: Path, port: int) -> None:
     """The route does not even read the order: its features are ready-made."""
-    app, orders = FastAPI(), list(itertools.islice(_orders(Scenario()), 1_000))
+    app, orders = FastAPI(), list(itertools.islice(coming_orders(Scenario()), 1_000))
     inputs = itertools.cycle(_bare_predictions(Bundle.open(home), orders))
 
     @app.post("/decide")
@@ -100,7 +112,7 @@ def serve_bare(home: Path, port: int) -> None:
     uvicorn.run(app, host="127.0.0.1", port=port, log_level="warning", access_log=False)
 
 
-def _train_twice(home: Path, scenario: Scenario) -> None:
+def train_twice(home: Path, scenario: Scenario) -> None:
     """Version 1 is left live, and version 2 ready to take its place."""
     write_exports(scenario, _WEEKS, home, "parquet")
     for week in (_WEEKS - 1, _WEEKS):
@@ -112,7 +124,7 @@ def _command(home: Path, *arguments: str) -> list[str]:
     return [sys.executable, "-m", "fraudloop", "--home", str(home), *arguments]
 
 
-def _orders(scenario: Scenario) -> Iterator[Order]:
+def coming_orders(scenario: Scenario) -> Iterator[Order]:
     shoppers = Shoppers(scenario)
     for week in itertools.count(_WEEKS):
         yield from json.loads(shoppers.week(week)[0].to_json(orient="records", date_format="iso"))
@@ -153,34 +165,12 @@ def _timed(function: Callable[[Any], Any], argument: Any) -> float:
     return time.perf_counter() - started
 
 
-@contextmanager
-def _server(module: str, *arguments: Any) -> Iterator[int]:
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    with subprocess.Popen([sys.executable, "-m", module, *map(str, arguments), "--port", str(port)]) as server:
-        try:
-            while _health(port) is None:
-                if server.poll() is not None:
-                    raise RuntimeError(f"{module} did not start.")
-                time.sleep(0.5)
-            yield port
-        finally:
-            server.terminate()
-
-
-def _health(port: int) -> dict[str, Any] | None:
-    try:
-        return dict(httpx.get(f"http://127.0.0.1:{port}/health", trust_env=False).json())
-    except httpx.TransportError:
-        return None
-
-
 def _until_swapped(home: Path, port: int, orders: Iterator[Order]) -> Iterator[bytes]:
-    before = _health(port)
+    before = health(port)
     with subprocess.Popen(_command(home, "promote", "2", "--force")) as promoting:
-        while _health(port) == before and not promoting.poll():
+        while health(port) == before and not promoting.poll():
             yield from map(_request, itertools.islice(orders, 500))
-    if promoting.returncode or (_health(port) or {}).get("status") != "ok":
+    if promoting.returncode or (health(port) or {}).get("status") != "ok":
         raise RuntimeError("The swap failed.")
     yield from map(_request, itertools.islice(orders, 500))
 
@@ -219,8 +209,8 @@ def main() -> None:
         serve_bare(options.serve_bare, options.port)
         return
     for name, value in measure(options.orders, options.orders_per_week).items():
-        print(f"{name:<26}{value:>10,.3f}")
-    print("Targets: at most 5 times bare, p99 under 2 ms, at least a third of the bare rate, no errors.")
+        print(f"{name:<36}{value:>10,.3f}")
+    print("Targets: at most 4 times bare, p99 under 2 ms, at least a third of the bare rate, no errors.")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ COPY pyproject.toml constraints.txt README.md infra/requirements.txt ./
 COPY dags dags
 COPY expectations expectations
 COPY pipelines pipelines
-RUN pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt '.[postgres,s3]'
+RUN pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt '.[postgres,s3,redis]'
 
 # The owner of the workspace folder on the host.
 ARG USER_ID=50000

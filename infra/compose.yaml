@@ -75,6 +75,17 @@ services:
       <<: *patience
       test: [CMD, redis-cli, ping]
 
+  # What checkout processes share. It is apart from Celery's broker, so that neither can stall the other.
+  valkey:
+    image: valkey/valkey:8.1.3
+    restart: unless-stopped
+    command: [valkey-server, --requirepass, "${REDIS_PASSWORD:?}"]
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?}
+    healthcheck:
+      <<: *patience
+      test: [CMD, valkey-cli, ping]
+
   mlflow:
     <<: *image
     command:
@@ -150,11 +161,13 @@ services:
     environment:
       <<: *store
       FRAUDLOOP_TOKEN: ${FRAUDLOOP_TOKEN:?}
+      FRAUDLOOP_REDIS_URL: redis://:${REDIS_PASSWORD:?}@valkey:6379/0
     volumes: [*workspace]
     ports: ["127.0.0.1:8000:8000"]
     stop_grace_period: 60s
     depends_on:
       postgres: { condition: service_healthy }
+      valkey: { condition: service_healthy }
     healthcheck:
       <<: *patience
       test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8000/health').raise_for_status()"]

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -69,3 +70,29 @@ def test_a_wrong_rule_is_refused_when_it_is_loaded(when, message):
     with pytest.raises(FraudloopError, match='"mine"') as refusal:
         rulebook(("mine", when, "reject"))
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("when", "matching", "other"),
+    [
+        ('ip == "203.0.113.7"', {"ip": "203.0.113.7"}, {"ip": "203.0.113.8"}),
+        (
+            "'Acct-9' == account_id and items > 1",
+            {"account_id": "Acct-9", "items": 2.0},
+            {"account_id": "acct-9", "items": 2.0},
+        ),
+        ('device_id in ["dev\\"1", "dev-2"]', {"device_id": 'dev"1'}, {}),
+        ('ip not in ["203.0.113.7"] and segment == "ip == \'x\'"', {"segment": "ip == 'x'"}, {"ip": "203.0.113.7"}),
+        ('ip_block == "203.0.113"', {"ip": "203.0.113.9"}, {"ip": "203.0.114.9"}),
+        ('account_id.as_lower == "acct-9"', {"account_id": "ACCT-9"}, {}),
+    ],
+)
+def test_a_personal_value_in_a_rule_decides_as_written_and_ships_only_as_a_hash(when, matching, other):
+    settings = Settings.model_validate(
+        {"features": {"numeric": ["items"]}, "policy": {"rules": [{"name": "mine", "when": when, "action": "reject"}]}}
+    )
+    shipped = Rulebook.of(settings, KEYED).to_dict()
+
+    loaded = Rulebook.from_dict(shipped, KEYED)
+    assert (loaded.first_match(matching, 0.5), loaded.first_match(other, 0.5)) == (("mine", REJECT), None)
+    assert not re.search(r"203\.|acct-|dev-", json.dumps([shipped, settings.procedure()]), re.IGNORECASE)

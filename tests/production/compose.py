@@ -1,7 +1,7 @@
 """Runs infra/compose.yaml with no container engine, each service as a process on loopback.
 
 Commands, variables, mounts, health checks and the order of starting are read from the file. Only addresses and
-paths are translated, and Valkey and this machine's PostgreSQL stand in for the two images that are not ours.
+paths are translated, and Valkey and this machine's PostgreSQL stand in for the images that are not ours.
 """
 
 import os
@@ -20,7 +20,8 @@ from tests.production.servers import eventually, free_port, running_command
 
 INFRA = Path(__file__).parents[2] / "infra"
 
-_PORTS = {"redis": 6379, "mlflow": 5000, "airflow-api": 8080, "checkout": 8000}
+_PORTS = {"redis": 6379, "valkey": 6379, "mlflow": 5000, "airflow-api": 8080, "checkout": 8000}
+_VALKEY = ("redis", "valkey")
 _FOLDERS = r"(?<![\w/])/(workspace|airflow|mlflow|opt/fraudloop)\b"
 
 
@@ -58,7 +59,7 @@ class Compose(ExitStack):
 
     def wait_for(self, name):
         service = self._services[name]
-        if name == "redis":
+        if name in _VALKEY:
             self.running[name].says("Ready to accept connections")
         elif service.get("restart") == "no":
             assert self.running[name].process.wait() == 0, self.running[name].output
@@ -88,12 +89,12 @@ class Compose(ExitStack):
         program, *arguments = (self._translated(name, part) for part in self._services[name]["command"])
         port = ["--port", str(self._ports.get(name))]
         on_loopback = {
-            "redis": ["--bind", "127.0.0.1", *port],
+            **dict.fromkeys(_VALKEY, ("--bind", "127.0.0.1", *port)),
             "mlflow": port,
             "checkout": port,
             "airflow-worker": ["--skip-serve-logs"],
         }
-        command = [get_binary_path() if name == "redis" else program, *arguments, *on_loopback.get(name, [])]
+        command = [get_binary_path() if name in _VALKEY else program, *arguments, *on_loopback.get(name, [])]
         return self.enter_context(running_command(command, **self._inside(name)))
 
     def _mount(self, name):

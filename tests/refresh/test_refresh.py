@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import fraudloop
+from fraudloop.bundle.folder import Bundle
 from tests.gate.shop import WEEKS, Shop, day, orders_of, rejecting, rule
 
 pytestmark = pytest.mark.xdist_group("refresh")
@@ -177,3 +178,40 @@ def test_a_new_list_entry_goes_live_with_no_retraining_and_a_ruinous_rule_is_hel
 
 def test_a_refresh_cannot_go_back_before_what_the_live_bundle_knows(shop):
     assert "earlier date" in refresh(shop, WEEKS - 1, status=1)["error"]
+
+
+def test_refunds_for_fraud_show_an_attack_and_other_refunds_do_not(shop):
+    orders, ring = with_a_ring(WEEKS, fraud=False)
+    refunds = pd.DataFrame({"Charge ID": orders.transaction_id, "Created": orders.occurred_at + pd.Timedelta("1D")})[
+        ring
+    ]
+    shop.export(promptly(orders))
+    columns = '[sources.refunds.columns]\ntransaction_id = "Charge ID"\nrefunded_at = "Created"'
+    shop.configure(
+        f'[policy]\nreview_capacity = 0\n[sources.refunds]\nstream = "refunds"\npath = "refunds.csv"\n{columns}'
+    )
+
+    refunds.assign(reason="requested_by_customer", amount=-5).to_csv(shop.home / "refunds.csv", index=False)
+    recalled = refresh(shop)
+    refunds.assign(reason="fraudulent").to_csv(shop.home / "refunds.csv", index=False)
+    [pattern] = refresh(shop)["patterns"]
+
+    assert recalled["patterns"] == []
+    assert pattern["signs"]["fraud refunds"] > 30
+    events = shop.command("investigate", "--transaction", refunds["Charge ID"].iloc[0], "--hops", 0)["events"]
+    assert [(each["kind"], each["amount"]) for each in events] == [("fraud_refund", 5)]
+
+
+def test_with_the_graph_on_a_refresh_renews_it_and_past_orders_do_not_see_that(tmp_path):
+    shop, week = Shop(tmp_path, "graph = true"), promptly(orders_of(WEEKS, 1))
+    weekly = shop.export(promptly(orders_of())).run()
+    refreshed = refresh(shop.export(week))
+
+    before, after = (Bundle.open(each["bundle"]).context.clusters for each in (weekly, refreshed))
+    reported = week[week.fraud & (week.occurred_at + week.reported_after < day(WEEKS + 1))]
+    cards = {Bundle.open(weekly["bundle"]).encoder.key("card_id", card) for card in reported.card_id}
+    assert cards - set(before["key"])
+    assert cards <= set(after["key"])
+    assert refreshed["published"]
+    assert refresh(shop)["version"] == refreshed["version"]
+    assert shop.decide(week, refreshed).score.equals(shop.decide(week, weekly).score)

@@ -1,10 +1,13 @@
+import lightgbm
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from scipy.stats import spearmanr
 from sklearn.metrics import roc_auc_score
 
 from fraudloop.scoring import CensoredLabels, Scorer, fit_scorer
+from fraudloop.scoring.scorer import Stage
 
 
 def a_history(rows=30_000, seed=0, log_odds=lambda x, segment, age: -3.5 + 1.5 * x[:, 0], explored=1.0):
@@ -119,3 +122,41 @@ def test_a_saved_scorer_scores_and_explains_alike(tmp_path):
     np.testing.assert_array_equal(Scorer.load(tmp_path).score(features, segments), score)
     riskiest = [features[:, 0].argmax()]
     assert scorer.contributions(features[riskiest], segments[riskiest]).argmax() == 0
+
+
+def test_a_new_pattern_in_the_latest_weeks_does_not_stop_the_long_term_model_early():
+    def usual(x, *_):
+        return -6 + 2.2 * x[:, 0] + 1.5 * np.abs(x[:, 1])
+
+    def attacked(x, segment, age):
+        return np.where((age < 21) & (x[:, 0] < -0.5) & (x[:, 2] > 0), 1, usual(x))
+
+    errors = []
+    for log_odds in (usual, attacked):
+        features, payments, truth = a_history(log_odds=log_odds)
+        held_out = fit_scorer(features, payments, categories=[], seed=0, short_term=False).held_out
+        errors.append(1 - spearmanr(held_out[features[:, 2] < 0], truth[features[:, 2] < 0]).statistic)
+    assert errors[1] < errors[0] + 0.05
+
+
+def test_a_segment_that_names_its_features_reads_no_others():
+    features, payments, _ = a_history(
+        log_odds=lambda x, segment, _: -3 + x[:, 0] + (segment == "games") * 1.5 * (x[:, 1] + x[:, 2])
+    )
+
+    stages = fit_scorer(features, payments, categories=[], seed=0, by_segment={"games": [0, 1]}).scorer.stages
+
+    [own] = [stage for stage in stages if stage.segment == "games"]
+    assert (own.booster.feature_importance()[1:4] > 0).tolist() == [True, False, False]
+
+
+def test_a_stage_is_the_mean_of_its_fold_models():
+    features, payments, _ = a_history(rows=3_000)
+    boosters = [
+        lightgbm.train({"verbosity": -1}, lightgbm.Dataset(features[n::3], payments.fraud[n::3]), 3 + n)
+        for n in range(3)
+    ]
+
+    joined = Stage.averaging("all", boosters).correction(features, np.zeros(len(features)))
+
+    assert joined == pytest.approx(np.mean([each.predict(features) for each in boosters], axis=0))

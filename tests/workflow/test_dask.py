@@ -2,9 +2,12 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import billiard
@@ -12,12 +15,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from sklearn.metrics import average_precision_score
 
 from fraudloop.config import Workspace
 from fraudloop.config.settings import Engine
 from fraudloop.core.errors import FraudloopError, UnreachableError
-from fraudloop.features import WeeklyFeatures
+from fraudloop.core.threads import in_processes
+from fraudloop.features import StoredPast, WeeklyFeatures
 from fraudloop.labels import segments_of
 from fraudloop.simulation import simulate
 from fraudloop.store import Store
@@ -27,7 +30,7 @@ from fraudloop.training.data import TrainingData
 from fraudloop.training.engines import open_engine
 from fraudloop.training.run import load_or_train_scorer
 from tests.cli import answer
-from tests.merchant import AS_OF, SCENARIO, WEEKS, add_settings, day
+from tests.merchant import AS_OF, SCENARIO, add_settings, day
 
 pytestmark = pytest.mark.slow
 
@@ -39,7 +42,8 @@ def client():
         yield client
 
 
-def test_the_cluster_gives_the_same_features_and_as_good_a_model(workspace, client):
+def test_the_cluster_gives_the_same_features_and_the_same_model(workspace, client, monkeypatch):
+    monkeypatch.setattr("fraudloop.features.offline.stored._KEYS_WORTH_SPREADING", 0)
     settings = Workspace.open(workspace).settings
     local = TrainingData(Snapshot(Store(Workspace(workspace, settings)), AS_OF))
     features, local_scorer = local.compute_features(), load_or_train_scorer(local).scorer
@@ -48,18 +52,29 @@ def test_the_cluster_gives_the_same_features_and_as_good_a_model(workspace, clie
     remote = TrainingData(Snapshot(Store(Workspace(workspace, on_dask)), AS_OF))
 
     np.testing.assert_array_equal(remote.compute_features(), features)
-    assert "[tree_learner: data]" in load_or_train_scorer(remote).scorer.stages[0].booster.model_to_string()
-
-    later = Snapshot(local.snapshot.store, SCENARIO.week_start(WEEKS + 2))
-    orders = later.payments(AS_OF)
-    frauds = {each for week in simulate(SCENARIO, WEEKS + 2) for each in week.truth.transaction_id[week.truth.fraud]}
-    inputs = WeeklyFeatures(later, local.spec, local.keyed).matrix(orders), segments_of(orders)
-    ours, theirs = (
-        average_precision_score(orders.transaction_id.isin(frauds), scorer.score(*inputs))
-        for scorer in (local_scorer, load_or_train_scorer(remote).scorer)
+    inputs = features, segments_of(local.labels.sample)
+    np.testing.assert_array_equal(load_or_train_scorer(remote).scorer.score(*inputs), local_scorer.score(*inputs))
+    assert {"hash_on_a_worker", "compute_shard", "_fit_one_fold"} <= set(
+        client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))
     )
-    assert theirs == pytest.approx(ours, abs=0.05)
-    assert ours > 0.4
+
+
+def test_a_worker_that_cannot_reach_the_store_leaves_the_hashing_to_the_run(workspace, tmp_path, monkeypatch):
+    monkeypatch.setattr("fraudloop.features.offline.stored._KEYS_WORTH_SPREADING", 0)
+    shutil.rmtree(workspace / "cache")
+    data, answers = TrainingData(Snapshot(Store(Workspace.open(workspace)), SCENARIO.week_start(2))), []
+
+    def elsewhere(function, tasks):
+        answers.extend(
+            in_processes(function, [replace(each, workspace=Workspace.open(tmp_path / "nowhere")) for each in tasks])
+        )
+        return answers
+
+    past = StoredPast.of(data.snapshot, data.keyed)
+    past.hash_ahead(SCENARIO.start, lambda: nullcontext(elsewhere))
+
+    assert answers == [None, None]
+    assert len(past.orders(SCENARIO.start, data.snapshot.as_of).collect()) == len(data.labels.sample)
 
 
 def test_feature_work_survives_a_lost_worker(workspace, client, tmp_path):
@@ -83,7 +98,6 @@ def test_feature_work_survives_a_lost_worker(workspace, client, tmp_path):
 
 
 def test_a_run_starts_its_own_cluster_and_prints_only_its_answer(tmp_path):
-    """With no logged probabilities and few orders, every weight is 1, which LightGBM treats apart."""
     weeks = list(simulate(SCENARIO, 10))
     orders = pd.concat([week.transactions.assign(is_fraud=week.truth.fraud) for week in weeks])
     orders.to_parquet(tmp_path / "orders.parquet")
@@ -93,7 +107,7 @@ def test_a_run_starts_its_own_cluster_and_prints_only_its_answer(tmp_path):
     command = [sys.executable, "-m", "fraudloop", "run", "--as-of", day(10), "--home", tmp_path, "--json"]
     result = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
-    assert "[tree_learner: data]" in Path(result["bundle"], "scorer", "stage-0.txt").read_text()
+    assert Path(result["bundle"], "scorer", "stage-0.txt").exists()
 
 
 def test_a_cluster_that_cannot_work_is_named_as_the_cause(monkeypatch):

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,9 +20,12 @@ from fraudloop.core.events import ACTIONS, REJECT, Stream, reports_fraud
 from fraudloop.core.weeks import to_ms
 from fraudloop.features import LiveHistory
 from fraudloop.features.definitions.encoding import EncodedOrder
+from fraudloop.store.lists import ListChange
+
+_USED_UP = 2**62
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Decision:
     """A row of the `decisions` stream. Log it whole: the next model depends on its probabilities."""
 
@@ -41,6 +45,20 @@ class Decision:
     trust_signals: dict[str, str] | None = field(default=None, hash=False)  # to pass on with the authorization
 
 
+@dataclass(frozen=True)
+class Proposal:
+    """A decision, and all that remembering it takes. Nothing in it is personal."""
+
+    encoded: EncodedOrder
+    decision: Decision
+    used: WeeklyCounters  # what it adds to its week's
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether it takes from the review capacity or the exploration budget."""
+        return self.used.reviews > 0 or self.used.explored > 0
+
+
 class Decider:
     """Takes events that a form has read. It is not safe to share between threads."""
 
@@ -51,21 +69,55 @@ class Decider:
         self._in_review = restored.in_review
         self._restored_answers = restored.answers
         self._answers: dict[str, Decision] = {}
+        self._from_elsewhere: set[str] = set()
+        self._keys = set(bundle.model.spec.keys)
 
-    def decide(self, order: Event, log: Callable[[Event, Decision], None] | None = None) -> Decision:
-        """A repeated id gets its first answer. `log` sees each new decision; if it raises, nothing is remembered."""
-        if known := self._answer_to(order["transaction_id"]):
-            return _with_trust_signals(order, known)
+    def decide(self, order: Event) -> Decision:
+        """A repeated id gets its first answer."""
+        if (decision := self.answer_to(order["transaction_id"])) is None:
+            self.remember(proposal := self.propose(order))
+            decision = proposal.decision
+        return _with_trust_signals(order, decision)
+
+    def propose(self, order: Event, *, explores: bool = True, reviews: bool = True) -> Proposal:
+        """For an order that has no answer yet. Nothing is remembered."""
         encoded, own = self.bundle.encoder.one(order)
         features = self._history.features(encoded, own)
         score = self._model.score(features, _segment(order))
         excess = self._model.support.excess(features, order["amount"])
-        counters = replace(self._counters[self.bundle.week_of(encoded.ms)])
-        decision = self._act(order, float(score[0]), float(excess[0]), self.bundle.elapsed(encoded.ms), counters)
-        if log:
-            log(order, decision)
-        self._remember(encoded, decision, counters)
-        return _with_trust_signals(order, decision)
+        before = self._counters[self.bundle.week_of(encoded.ms)]
+        before = before if explores else replace(before, explored=float(_USED_UP))
+        before = before if reviews else replace(before, reviews=_USED_UP)
+        after = copy(before)
+        decision = self._act(order, float(score[0]), float(excess[0]), self.bundle.elapsed(encoded.ms), after)
+        return Proposal(encoded, decision, after - before)
+
+    def remember(self, proposal: Proposal, *, elsewhere: bool = False) -> None:
+        """A known id changes nothing."""
+        encoded, week = proposal.encoded, self.bundle.week_of(proposal.encoded.ms)
+        if self.answer_to(encoded.transaction_id):
+            return
+        if encoded.keys.keys() != self._keys:  # another bundle has encoded it
+            encoded = replace(encoded, keys={key: encoded.keys.get(key) for key in self._keys})
+        self._history.add_order(encoded)
+        self._answers[encoded.transaction_id] = proposal.decision
+        self._counters[week] += proposal.used
+        if elsewhere:
+            self._from_elsewhere.add(encoded.transaction_id)
+        if proposal.decision.action == "review":
+            self._in_review[encoded.transaction_id] = week
+
+    def answer_to(self, order_id: str) -> Decision | None:
+        row = self._restored_answers.get(order_id) if self._restored_answers else None
+        return Decision(**row) if row else self._answers.get(order_id)
+
+    def made_elsewhere(self, order_id: str) -> tuple[EncodedOrder, Decision] | None:
+        """For an order that it knows of only from another process."""
+        encoded = self._history.find(order_id) if order_id in self._from_elsewhere else None
+        return (encoded, self._answers[order_id]) if encoded else None
+
+    def follow_lists(self, changes: Sequence[ListChange]) -> None:
+        self._model = self.bundle.with_list_changes(changes).model
 
     def explained(self, order: Event, decision: Decision) -> Decision:
         """Adds the reasons, unless another bundle gave the score."""
@@ -78,15 +130,12 @@ class Decider:
 
     def restore(self, order: Event, decision: Decision) -> None:
         """Remembers a decision that was made elsewhere, unless it is known."""
-        if self._answer_to(decision.transaction_id):
+        if self.answer_to(decision.transaction_id):
             return
-        encoded, _ = self.bundle.encoder.one(order)
         recommended, action = np.array([[ACTIONS.index(decision.recommended)], [ACTIONS.index(decision.action)]])
-        counters = self._counters[self.bundle.week_of(encoded.ms)]
-        self._model.recount(
-            _as_orders(order, decision.score), recommended, action, np.array([decision.released]), counters
-        )
-        self._remember(encoded, decision, counters)
+        used = WeeklyCounters()
+        self._model.recount(_as_orders(order, decision.score), recommended, action, np.array([decision.released]), used)
+        self.remember(Proposal(self.bundle.encoder.one(order)[0], decision, used))
 
     def observe(self, stream: Stream, event: Event) -> None:
         """An event that is observed twice counts once."""
@@ -102,17 +151,6 @@ class Decider:
         return plan.next_checks(
             passes, results, lambda test: self._model.uniforms([f"{customer}\0{passes}\0{test}"])[0, 0]
         )
-
-    def _answer_to(self, order_id: str) -> Decision | None:
-        row = self._restored_answers.get(order_id) if self._restored_answers else None
-        return Decision(**row) if row else self._answers.get(order_id)
-
-    def _remember(self, encoded: EncodedOrder, decision: Decision, counters: WeeklyCounters) -> None:
-        week = self.bundle.week_of(encoded.ms)
-        self._history.add_order(encoded)
-        self._answers[encoded.transaction_id], self._counters[week] = decision, counters
-        if decision.action == "review":
-            self._in_review[encoded.transaction_id] = week
 
     def _act(self, order: Event, score: float, excess: float, elapsed: float, counters: WeeklyCounters) -> Decision:
         model, order_id = self._model, order["transaction_id"]

@@ -2,7 +2,8 @@
 
 import json
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +25,7 @@ from fraudloop.features import Context, History, OrderEncoder, State
 from fraudloop.features.definitions.aggregates import Baseline, Value
 from fraudloop.labels import Timing
 from fraudloop.scoring.patterns import raised
+from fraudloop.store.lists import ListChange
 from fraudloop.store.parquet import scan, write_parts
 
 _REASONS = 3
@@ -116,6 +118,13 @@ class Bundle:
         planned = "cascade.json" in self.manifest.files
         return Plan.from_dict(json.loads((self.folder / "cascade.json").read_text())) if planned else None
 
+    def with_list_changes(self, changes: Sequence[ListChange]) -> "Bundle":
+        return (
+            replace(self, model=replace(self.model, rulebook=self.model.rulebook.with_changes(changes)))
+            if changes
+            else self
+        )
+
     def history(self) -> History:
         """The orders and fraud reports at the cut-off."""
         return History(self._table("orders"), self._table("frauds").collect())
@@ -151,7 +160,7 @@ class Bundle:
 
 
 def _find_key(folder: Path, manifest: Manifest, given: str | None) -> KeyedHash:
-    beside = [parent / KEY_FILE for parent in folder.parents[:2]]
+    beside = [parent / KEY_FILE for parent in folder.parents]
     keys = [
         given,
         os.environ.get(KEY_VARIABLE),

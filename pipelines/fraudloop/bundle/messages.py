@@ -1,8 +1,10 @@
 """The events that checkout sends, validated against the contract."""
 
 import math
+import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, NotRequired, cast
 
 import numpy as np
@@ -13,7 +15,7 @@ from typing_extensions import TypedDict  # Pydantic needs this one before Python
 from fraudloop.bundle.folder import Bundle
 from fraudloop.config import Features
 from fraudloop.config.order_columns import card_columns, order_fields
-from fraudloop.core.cards import protected
+from fraudloop.core.cards import SHORTEST_CARD, protected, protected_id
 from fraudloop.core.errors import FraudloopError
 from fraudloop.core.events import CONTRACTS, Column, Stream
 from fraudloop.core.weeks import DAY
@@ -96,6 +98,33 @@ class OrderForm(Form):
                 order[name] = protected(order[name], self._keyed)
         return order
 
+    def for_the_record(self, order: Event) -> Event:
+        """No field but the order's own id may hold a full card number, though it was sent by mistake."""
+        long = [name for name, value in order.items() if isinstance(value, str) and len(value) >= SHORTEST_CARD]
+        return order | {name: protected_id(order[name], self._keyed) for name in long if name != "transaction_id"}
+
+
+class GuardedForm(Form):
+    """For events whose fields have defaults. There a misnamed field would silently record something else."""
+
+    def __init__(self, name: str, columns: Mapping[str, Column], other_names: Mapping[str, str]) -> None:
+        """`other_names` has, for each such field, a pattern of what else it is often called."""
+        super().__init__(name, columns)
+        self._columns, self._other_names = columns, other_names
+
+    def read(self, message: Any) -> Event:
+        event = super().read(message)
+        unknown = {str(name): value for name, value in _filled(message).items() if name not in self._columns}
+        for ours in self._other_names.keys() - event.keys():
+            for name, value in unknown.items():
+                is_alike = re.search(self._other_names[ours], name, re.IGNORECASE) or get_close_matches(
+                    name, [ours], cutoff=0.75
+                )
+                if is_alike or value in self._columns[ours].words:
+                    words = ", ".join(self._columns[ours].words)
+                    raise InvalidMessageError(self.name, {name: f'is not a field. Send it as "{ours}": one of {words}'})
+        return event
+
 
 def _annotation(name: str, column: Column) -> Any:
     kind: Any = Literal[column.words] if column.words else _TYPES.get(column.kind, float)
@@ -120,10 +149,15 @@ def _filled(message: Mapping[str, Any]) -> Event:
 
 
 FORMS = {
-    stream: Form(name, CONTRACTS[stream].columns)
-    for stream, name in [
-        (Stream.OUTCOMES, "Outcome"),
-        (Stream.DISPUTES, "Dispute"),
-        (Stream.CHECK_RESULTS, "CheckResult"),
-    ]
+    Stream.OUTCOMES: Form("Outcome", CONTRACTS[Stream.OUTCOMES].columns),
+    Stream.DISPUTES: GuardedForm(
+        "Dispute",
+        CONTRACTS[Stream.DISPUTES].columns,
+        {
+            "kind": r"kind|^((dispute|case|record|event).?)?(type|stage)$",
+            "reason": r"reason|^((dispute|chargeback|cb).?)?(code|category)$",
+            "status": r"status|^((dispute|case).?)?(state|outcome|result)$",
+        },
+    ),
+    Stream.CHECK_RESULTS: Form("CheckResult", CONTRACTS[Stream.CHECK_RESULTS].columns),
 }

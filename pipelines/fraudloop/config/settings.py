@@ -5,6 +5,7 @@ from typing import Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from fraudloop.config.checks import Checks
+from fraudloop.config.rule_text import with_values_replaced
 from fraudloop.config.sources import Source
 from fraudloop.core.economics import Economics, Money, Share
 from fraudloop.core.errors import did_you_mean
@@ -36,6 +37,11 @@ class Features(Section):
     @property
     def named(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*(self.entities or ()), *self.numeric, *self.categorical)))
+
+    @property
+    def personal(self) -> tuple[str, ...]:
+        standard = (name for name, column in CONTRACTS[Stream.TRANSACTIONS].columns.items() if column.personal)
+        return tuple(dict.fromkeys((*standard, "ip_block", *(self.entities or ()))))
 
     @model_validator(mode="after")
     def _known_at_checkout(self) -> Self:
@@ -149,10 +155,12 @@ class Settings(Section):
     sources: dict[str, Source] = {}
 
     def procedure(self) -> dict[str, Any]:
-        """The settings that shape a model, fit to be shown: a list appears as its size and never its members."""
+        """The settings that shape a model, fit to be shown: a list appears as its size, and no personal value does."""
         shaping = {"calendar", "economics", "labels", "features", "training", "policy", "exploration"}
         procedure = self.model_dump(mode="json", include=shaping)
         procedure["policy"]["lists"] = {name: len(members) for name, members in self.policy.lists.items()}
+        for rule in procedure["policy"]["rules"]:
+            rule["when"] = with_values_replaced(rule["when"], self.features.personal, str, lambda _: '"(hidden)"')
         return procedure
 
     def with_procedure(self, procedure: dict[str, Any]) -> "Settings":

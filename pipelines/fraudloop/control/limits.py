@@ -1,6 +1,7 @@
 """The week so far, and the hard stops that keep reviews within capacity and exploration within its budget."""
 
 from dataclasses import dataclass
+from operator import add, sub
 
 import numpy as np
 
@@ -17,6 +18,12 @@ class WeeklyCounters:
     chargebacks: float = 0.0  # expected, as are the settlements: `prospective` steers by their ratio
     settlements: float = 0.0
     explored: float = 0.0  # the expected cost of what has been explored
+
+    def __add__(self, other: "WeeklyCounters") -> "WeeklyCounters":
+        return WeeklyCounters(*map(add, vars(self).values(), vars(other).values()))
+
+    def __sub__(self, other: "WeeklyCounters") -> "WeeklyCounters":
+        return WeeklyCounters(*map(sub, vars(self).values(), vars(other).values()))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Hard rules, in the language of the `rule-engine` library. The first that matches decides."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import rule_engine
 from rule_engine import DataType
 
 from fraudloop.config import Rule, Settings
+from fraudloop.config.rule_text import with_values_replaced
 from fraudloop.control.policy import NO_RULE
 from fraudloop.core.arrays import FloatArray, IntArray
 from fraudloop.core.cards import protected
@@ -18,15 +19,17 @@ from fraudloop.core.errors import FraudloopError
 from fraudloop.core.events import APPROVE, CONTRACTS, REJECT, REVIEW, Stream
 from fraudloop.core.hashing import KeyedHash
 from fraudloop.features.definitions.order_form import DERIVED_KEYS
+from fraudloop.store.lists import ListChange
 
 _ACTIONS = {"allow": APPROVE, "review": REVIEW, "reject": REJECT}
 _TYPES = {"text": DataType.STRING, "time": DataType.DATETIME, "flag": DataType.BOOLEAN}
 _LISTED = DataType.FUNCTION(
     "listed", return_type=DataType.BOOLEAN, argument_types=(DataType.STRING, DataType.NULLABLE(DataType.STRING))
 )
+_HASHED = DataType.FUNCTION("hashed", return_type=DataType.STRING, argument_types=(DataType.NULLABLE(DataType.STRING),))
 _LIST_CALL = re.compile(r"""listed\(\s*["']([^"']*)["']\s*,\s*(\w+)\s*\)""")
 _BLANK_TEST = re.compile(r"\w+\s*[!=]=\s*null\b")
-# A rule's text ships in the bundle, so these may be compared only through a list, which ships hashed.
+# These have many spellings, so they may be compared only through a list, which evens those out.
 _ONLY_IN_LISTS = {"email", "phone", "card_id", "billing_address", "shipping_address"}
 
 
@@ -51,13 +54,32 @@ class Rulebook:
         for rule in policy.rules:
             if rule.action == "review" and policy.review_capacity == 0:
                 raise FraudloopError(f'Rule "{rule.name}" asks for a review, but policy.review_capacity is 0.')
-        lists = {name: frozenset(_member(text, keyed) for text in members) for name, members in policy.lists.items()}
-        return cls(policy.rules, lists, kinds, keyed)
+        lists = {
+            name: frozenset(list_member(text, keyed) for text in members) for name, members in policy.lists.items()
+        }
+        written = cls(policy.rules, lists, kinds, keyed)  # its errors quote what the user wrote
+        return replace(written, rules=tuple(written._hashed(rule, settings.features.personal) for rule in policy.rules))
+
+    def with_changes(self, changes: Iterable[ListChange]) -> "Rulebook":
+        """A column has a blocklist of its own, whose rule comes before all others."""
+        lists, blocked = {name: set(members) for name, members in self.lists.items()}, {}
+        for change in changes:
+            if change.name not in lists and self.kinds.get(change.name) == "text":
+                name = f"blocked {change.name}"
+                blocked[name] = Rule(name=name, when=f'listed("{change.name}", {change.name})', action="reject")
+            members = lists.setdefault(change.name, set())
+            (members.add if change.added else members.discard)(change.member)
+        frozen = {name: frozenset(members) for name, members in lists.items()}
+        return replace(self, rules=(*blocked.values(), *self.rules), lists=frozen)
+
+    @property
+    def lists_in_use(self) -> set[str]:
+        return {name for rule in self.rules for name, _ in _LIST_CALL.findall(rule.when)}
 
     @property
     def columns(self) -> set[str]:
         """The order's columns that the rules read."""
-        symbols = {symbol for rule in self._compiled for symbol in rule.context.symbols} - {"listed", "score"}
+        symbols = {symbol for rule in self._compiled for symbol in rule.context.symbols} - {"listed", "hashed", "score"}
         return {DERIVED_KEYS[symbol][0] if symbol in DERIVED_KEYS else symbol for symbol in symbols}
 
     def first_match(self, order: Mapping[str, Any], score: float) -> tuple[str, int] | None:
@@ -65,7 +87,7 @@ class Rulebook:
         if not self.rules:
             return None
         derived = {key: order.get(source) and cut(order[source]) for key, (source, cut) in DERIVED_KEYS.items()}
-        facts = {**order, **derived, "score": score, "listed": self._listed}
+        facts = {**order, **derived, "score": score, "listed": self._listed, "hashed": self._hash}
         for rule, compiled in zip(self.rules, self._compiled, strict=True):
             try:
                 if compiled.matches(facts):
@@ -95,7 +117,19 @@ class Rulebook:
         return cls(tuple(Rule(**rule) for rule in stored["rules"]), lists, stored["kinds"], keyed)
 
     def _listed(self, name: str, text: str | None) -> bool:
-        return text is not None and _member(text, self.keyed) in self.lists[name]
+        return text is not None and list_member(text, self.keyed) in self.lists[name]
+
+    def _hash(self, text: str | None) -> str:
+        return "" if text is None else self.keyed.text(text)
+
+    def _hashed(self, rule: Rule, personal: Collection[str]) -> Rule:
+        """The same condition, on keyed hashes wherever it names a personal value."""
+
+        def value(quoted: str) -> str:
+            return f'"{self._hash(self._parse(quoted).evaluate({}))}"'
+
+        when = with_values_replaced(rule.when, personal, "hashed({})".format, value)
+        return rule.model_copy(update={"when": when})
 
     def _compile(self, rule: Rule) -> Any:
         def refuse(problem: str) -> FraudloopError:
@@ -121,11 +155,11 @@ class Rulebook:
 
     def _parse(self, text: str) -> Any:
         types = {name: _TYPES.get(kind, DataType.FLOAT) for name, kind in self.kinds.items()}
-        resolver = rule_engine.type_resolver_from_dict(types | {"listed": _LISTED})
+        resolver = rule_engine.type_resolver_from_dict(types | {"listed": _LISTED, "hashed": _HASHED})
         return rule_engine.Rule(
             text, rule_engine.Context(type_resolver=resolver, default_value=None, default_timezone="utc")
         )
 
 
-def _member(text: str, keyed: KeyedHash) -> str:
+def list_member(text: str, keyed: KeyedHash) -> str:
     return keyed.text(" ".join(protected(text.strip(), keyed).casefold().split()))

@@ -7,10 +7,12 @@ from stdnum import luhn
 
 from fraudloop.core.hashing import KeyedHash
 
+SHORTEST_CARD = 13
 _LONG_NUMBER = r"[0-9](?:[ -]?[0-9]){12,18}"
 _is_long_number = re.compile(_LONG_NUMBER).fullmatch
 # Prefixes and lengths of the large networks. They tell a card from an IMEI, which has the same checksum.
 _NETWORK_NUMBER = r"^(?:3[47][0-9]{13}|(?:4[0-9]|5[1-5]|2[2-7]|35|6[0-9])[0-9]{14})$"
+_is_network_number = re.compile(_NETWORK_NUMBER).match
 _ENOUGH_TO_TELL = 5
 
 
@@ -20,6 +22,12 @@ def protected(text: str, keyed: KeyedHash) -> str:
         return text
     digits = text.replace(" ", "").replace("-", "")
     return f"card_{keyed.text(digits)}" if luhn.is_valid(digits) else text
+
+
+def protected_id(text: str, keyed: KeyedHash) -> str:
+    """For a field that may hold long numeric ids: only a number of one of the large networks is taken for a card."""
+    is_card = _is_long_number(text) and _is_network_number(text.replace(" ", "").replace("-", ""))
+    return protected(text, keyed) if is_card else text
 
 
 def long_numbers(column: pl.Series) -> pl.Series:

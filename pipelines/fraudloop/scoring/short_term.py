@@ -30,8 +30,9 @@ class EarlyLikelihood:
             np.array([getattr(each, name) / each.unit for each in labels])
             for name in ("observed", "expected", "sensitivity")
         )
-        # A feed that is late, or has caught up, moves all orders alike and says nothing of any.
-        level = (observed.sum(axis=1) / (expected.sum(axis=1) + 1e-9))[:, None]
+        # A feed that is late, or has caught up, moves all orders alike and says nothing of any. Its level is read
+        # mostly from orders that were known to be risky, since a new attack hides among the others.
+        level = ((observed @ score + 0.1) / (expected @ score + 0.1))[:, None]
         lift = level * sensitivity / (1 - score + 1e-9)
         return cls(observed, np.maximum(level * expected - lift * score, 0), lift)
 

@@ -2,4 +2,5 @@
 
 A request goes from `routes` to the `service`, which writes it to the `journal` and takes it into `memory`.
 The `reloader` works in the background: it has the journal `flushing` into the store, and swaps in new bundles.
+Several processes keep in step through `shared`.
 """

@@ -28,7 +28,7 @@ def retire(store: Store, sealed: Iterable[Path]) -> None:
     for segment in sealed:
         with store.catalogue.lock("journal"):
             _load(store, segment)
-            segment.unlink()
+            segment.unlink(missing_ok=True)
 
 
 def _load(store: Store, segment: Path) -> None:

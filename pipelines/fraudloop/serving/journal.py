@@ -1,6 +1,7 @@
 """The service's write-ahead log: JSON Lines files, called segments, that are only ever appended to."""
 
 import asyncio
+import fcntl
 import logging
 import os
 import secrets
@@ -8,15 +9,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import IO
 
-from filelock import FileLock, Timeout
 from pydantic_core import from_json, to_json
 
 from fraudloop.bundle.messages import Event
 from fraudloop.config import Workspace
 from fraudloop.core.errors import FraudloopError, UnreachableError
 from fraudloop.core.events import CONTRACTS, Stream
-from fraudloop.store.files import make_folder, sync
+from fraudloop.store.files import DRAFT, make_folder, sync
 
 log = logging.getLogger(__name__)
 
@@ -36,21 +37,22 @@ def segments(workspace: Workspace) -> list[Path]:
 
 def read_segment(segment: Path, offset: int) -> tuple[list[Entry], int]:
     """The whole lines from `offset` on, and where they end. A line cut short was never acknowledged."""
-    with segment.open("rb") as file:
+    lines: list[bytes] = []
+    with suppress(FileNotFoundError), segment.open("rb") as file:  # another process may just have stored it
         file.seek(offset)
         *lines, _ = file.read().split(b"\n")
     entries = []
     for line in lines:
         try:
-            entries.append(_parse(line))
+            entries.append(as_entry(from_json(line)))
         except (ValueError, AttributeError):
             log.warning("%s has a damaged line at byte %d. It was skipped.", segment, offset)
         offset += len(line) + 1
     return entries, offset
 
 
-def _parse(line: bytes) -> Entry:
-    entry = {Stream(name): event for name, event in from_json(line).items()}
+def as_entry(parsed: dict[str, Event]) -> Entry:
+    entry = {Stream(name): event for name, event in parsed.items()}
     for stream, event in entry.items():
         event |= {name: datetime.fromisoformat(event[name]) for name in _TIMES[stream] if name in event}
     return entry
@@ -60,17 +62,34 @@ def _folder(workspace: Workspace) -> Path:
     return workspace.home / "journal"
 
 
-class Journal:
-    """The one writer of a workspace's journal. Use it from the event loop alone."""
+def _locks(file: IO[bytes], mode: int = fcntl.LOCK_EX) -> bool:
+    """Whether it got the lock, which ends with the file's closing or the process's death."""
+    try:
+        fcntl.flock(file, mode | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
-    def __init__(self, workspace: Workspace) -> None:
+
+def _is_sealed(segment: Path) -> bool:
+    with suppress(FileNotFoundError), segment.open("rb") as file:
+        return _locks(file, fcntl.LOCK_SH)
+    return False
+
+
+class Journal:
+    """One process's writer of a workspace's journal. Use it from the event loop alone."""
+
+    def __init__(self, workspace: Workspace, *, shared: bool = False) -> None:
+        """Only processes that have `shared` state may write side by side, each to segments of its own."""
         self._workspace = workspace
         make_folder(_folder(workspace))
-        self._lock = FileLock(_folder(workspace) / "writer.lock", blocking=False, thread_local=False)
-        try:
-            self._lock.acquire()
-        except Timeout:
-            raise FraudloopError(f"Another `fraudloop serve` is running in {workspace.home}.") from None
+        self._lock = (_folder(workspace) / "writer.lock").open("ab")
+        if not _locks(self._lock, fcntl.LOCK_SH if shared else fcntl.LOCK_EX):
+            self._lock.close()
+            raise FraudloopError(
+                f"Another `fraudloop serve` is running in {workspace.home}. Several each need FRAUDLOOP_REDIS_URL."
+            )
         self._segment: _Segment | None = None
         self._next_sync: asyncio.Future[None] | None = None
         self._broken = False
@@ -114,11 +133,12 @@ class Journal:
             self._segment = None
 
     def sealed(self) -> list[Path]:
-        return [path for path in segments(self._workspace) if not self._segment or path != self._segment.path]
+        """Those that no process writes to, such as the last of one that has died."""
+        return list(filter(_is_sealed, segments(self._workspace)))
 
     def close(self) -> None:
         self.seal()
-        self._lock.release()
+        self._lock.close()
 
     def _sync(self) -> None:
         try:
@@ -145,7 +165,10 @@ class Journal:
 class _Segment:
     def __init__(self, path: Path) -> None:
         self.path, self.day, self.entries = path, datetime.now(UTC).date(), 0
-        self._file = path.open("xb", buffering=0)
+        draft = path.with_name(f"{DRAFT}{path.stem}")  # under its own name it must be locked, or it counts as sealed
+        self._file = draft.open("xb", buffering=0)
+        fcntl.flock(self._file, fcntl.LOCK_EX)
+        draft.rename(path)
         self._size = self._synced_size = 0
         sync(path.parent)
 

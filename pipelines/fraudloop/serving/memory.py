@@ -1,6 +1,6 @@
 """What the service knows. All of it can be rebuilt from the store and the journal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fraudloop.bundle.decider import Decider, Decision
@@ -10,6 +10,7 @@ from fraudloop.bundle.restore import restore
 from fraudloop.core.events import Stream
 from fraudloop.core.weeks import END_OF_TIME
 from fraudloop.serving.journal import Entry, read_segment, segments
+from fraudloop.serving.shared import Position, SharedState
 from fraudloop.store import Store
 from fraudloop.store.snapshot import Snapshot
 
@@ -19,28 +20,35 @@ class Memory:
     form: OrderForm
     live: Decider
     shadow: Decider | None
+    position: Position = field(default_factory=Position)
+
+    @property
+    def deciders(self) -> tuple[Decider, ...]:
+        return (self.live, self.shadow) if self.shadow else (self.live,)
 
 
 class Rebuild:
     """A memory in the making: first from the store, then from the journal, which may be growing meanwhile."""
 
-    def __init__(self, store: Store, live: Bundle, shadow: Bundle | None) -> None:
+    def __init__(self, store: Store, live: Bundle, shadow: Bundle | None, shared: SharedState | None) -> None:
         snapshot = Snapshot(store, END_OF_TIME)  # each order sees only what is dated before it anyway
         self.memory = Memory(
             OrderForm(live, store.workspace.settings.features),
             Decider(live, restore(live, snapshot)),
             Decider(shadow, restore(shadow, snapshot)) if shadow else None,
         )
-        self._workspace = store.workspace
+        self._workspace, self._shared = store.workspace, shared
         self._read_to: dict[Path, int] = {}
 
     def catch_up(self) -> int:
         """Replays the entries written since the last call, and counts them. Those already stored do no harm."""
         count = 0
+        if self._shared:  # first, since it has every process's events in their order
+            self._shared.catch_up(self.memory.position, self.memory.deciders)
         for segment in segments(self._workspace):
             entries, self._read_to[segment] = read_segment(segment, self._read_to.get(segment, 0))
             count += len(entries)
-            for decider in filter(None, (self.memory.live, self.memory.shadow)):
+            for decider in self.memory.deciders:
                 for entry in entries:
                     _replay(entry, decider)
         return count

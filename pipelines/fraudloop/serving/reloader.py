@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -14,10 +14,12 @@ from fraudloop.serving.flushing import retire
 from fraudloop.serving.memory import Rebuild
 from fraudloop.serving.service import Service
 from fraudloop.store import Store
+from fraudloop.store.lists import list_changes
 
 _POLL_SECONDS = 2
 _RETRY_SECONDS = 30
 _SHORT_TAIL = 50  # entries that may be replayed while requests wait
+_MOST_REPLAYS = 20  # other processes may write faster than that tail can shrink
 _MENDED_BY_REFRESH = {"bundle", "shadow", "refresh"}
 
 
@@ -43,20 +45,42 @@ class Reloader:
         with self._reporting("flush"):
             retire(self._store, self._journal.sealed())
         self._seen = self._look()
-        rebuild = Rebuild(self._store, self._first_bundle(), self._open("shadow", self._seen.challenger))
+        rebuild = Rebuild(
+            self._store, self._first_bundle(), self._open("shadow", self._seen.challenger), self._service.shared
+        )
         rebuild.catch_up()
         self._service.switch_to(rebuild.memory)
+        self._service.follow_lists(list_changes(self._store))
 
     async def keep(self, stopping: asyncio.Event) -> None:
-        while not stopping.is_set():
-            self._journal.probe()
-            with self._reporting("store"):
-                await self._tend()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(stopping.wait(), _POLL_SECONDS)
+        """Lists and the shared state have rounds of their own, so that no long rebuild holds them up."""
+
+        async def in_rounds(part: str, work: Callable[[], Awaitable[None]]) -> None:
+            while not stopping.is_set():
+                with self._reporting(part):
+                    await work()
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stopping.wait(), _POLL_SECONDS)
+
+        await asyncio.gather(
+            in_rounds("store", self._tend),
+            in_rounds("lists", self._follow_lists),
+            in_rounds("shared", self._keep_in_step),
+        )
         await self._flush()
 
+    async def _follow_lists(self) -> None:
+        self._service.follow_lists(await asyncio.to_thread(list_changes, self._store))
+
+    async def _keep_in_step(self) -> None:
+        """Also when idle, or its next order would wait for all that it has missed."""
+        if (shared := self._service.shared) and shared.problem:
+            await asyncio.to_thread(shared.reconnect)
+            shared.resume()
+        self._service.catch_up()
+
     async def _tend(self) -> None:
+        self._journal.probe()
         wanted = await asyncio.to_thread(self._look)
         retrying = bool(self._service.problems) and time.monotonic() > self._retry_at
         if retrying:
@@ -82,9 +106,10 @@ class Reloader:
         with self._reporting("refresh"):
             live = await asyncio.to_thread(self._open, "bundle", wanted.published) or self._service.memory.live.bundle
             shadow = await asyncio.to_thread(self._open, "shadow", wanted.challenger)
-            rebuild = await asyncio.to_thread(Rebuild, self._store, live, shadow)
-            while await asyncio.to_thread(rebuild.catch_up) > _SHORT_TAIL:
-                pass
+            rebuild = await asyncio.to_thread(Rebuild, self._store, live, shadow, self._service.shared)
+            for _ in range(_MOST_REPLAYS):
+                if await asyncio.to_thread(rebuild.catch_up) <= _SHORT_TAIL:
+                    break
             rebuild.catch_up()  # nothing is awaited from here on, so no request can slip in between
             self._service.switch_to(rebuild.memory)
 

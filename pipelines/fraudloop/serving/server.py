@@ -13,11 +13,13 @@ import uvicorn
 from fastapi import FastAPI
 
 from fraudloop.core.errors import FraudloopError
+from fraudloop.core.hashing import KeyedHash
 from fraudloop.serving.access import TOKEN_VARIABLE
 from fraudloop.serving.journal import Journal
 from fraudloop.serving.reloader import Reloader
 from fraudloop.serving.routes import build_app
 from fraudloop.serving.service import Service
+from fraudloop.serving.shared import URL_VARIABLE, SharedState
 from fraudloop.store import Store
 
 log = logging.getLogger(__name__)
@@ -39,8 +41,9 @@ def serve(store: Store, host: str, port: int, *, shadow: bool) -> None:
 @contextmanager
 def open_app(store: Store, token: str | None, *, shadow: bool) -> Iterator[FastAPI]:
     """An app that has recovered its memory, and whose reloader works for as long as it is served."""
-    with closing(Journal(store.workspace)) as journal:
-        service = Service(journal)
+    shared = _shared_state(store)
+    with closing(Journal(store.workspace, shared=shared is not None)) as journal:
+        service = Service(journal, shared)
         reloader = Reloader(store, service, shadow=shadow)
         reloader.recover()
 
@@ -53,6 +56,16 @@ def open_app(store: Store, token: str | None, *, shadow: bool) -> Iterator[FastA
             await keeping
 
         yield build_app(service, token, kept)
+
+
+def _shared_state(store: Store) -> SharedState | None:
+    """Named for the hash key, so that two shops can use one server."""
+    url, workspace = os.environ.get(URL_VARIABLE, "").strip(), store.workspace
+    return (
+        SharedState(url, f"{workspace.settings.registry.prefix}:{KeyedHash(workspace.hash_key()).fingerprint}")
+        if url
+        else None
+    )
 
 
 def token_for(host: str) -> str | None:

@@ -1,31 +1,42 @@
 """What a request does. It all runs on the event loop, so no two requests ever interleave before the fsync."""
 
 import logging
+from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import Any
 
-from fraudloop.bundle.decider import Decider, Decision
+from fraudloop.bundle.decider import Decider, Decision, Proposal
 from fraudloop.bundle.messages import FORMS, Event
 from fraudloop.core.errors import FraudloopError
 from fraudloop.core.events import CONTRACTS, Stream
 from fraudloop.serving.journal import Journal
 from fraudloop.serving.memory import Memory
 from fraudloop.serving.metrics import Metrics
+from fraudloop.serving.shared import SharedState
+from fraudloop.store.lists import ListChange
 
 log = logging.getLogger(__name__)
+
+_MOST_ATTEMPTS = 5  # at a place in a limit. An order that loses them all is decided as if the limits were used up
 
 
 class Service:
     memory: Memory  # the reloader supplies the first one, before any request
 
-    def __init__(self, journal: Journal) -> None:
-        self.journal = journal
+    def __init__(self, journal: Journal, shared: SharedState | None = None) -> None:
+        self.journal, self.shared = journal, shared
         self.metrics = Metrics()
         self.metrics.problems.set_function(lambda: len(self.problems))
         self._problems: dict[str, str] = {}
+        self._list_changes: Sequence[ListChange] = ()
 
     async def decide(self, message: Any, *, reasons: bool) -> Decision:
         live, order = self.memory.live, self.memory.form.read(message)
-        decision = live.decide(order, self._record)
+        if proposal := self._new_decision(order):
+            self._record(order, proposal)
+        elif self.shared:
+            self._record_repeat(order)
+        decision = live.decide(order)  # it has an answer by now
         if reasons:
             decision = live.explained(order, decision)
         await self.journal.synced()  # a repeat waits too: its first answer may not be on disk yet
@@ -34,11 +45,26 @@ class Service:
     async def observe(self, stream: Stream, message: Any) -> None:
         event = FORMS[stream].read(message)
         self.journal.write({stream: event})
-        for decider in filter(None, (self.memory.live, self.memory.shadow)):
+        self.catch_up()  # it may be about an order that went elsewhere
+        for decider in self.memory.deciders:
             decider.observe(stream, event)
+        if self.shared and stream is not Stream.CHECK_RESULTS:
+            self.shared.announce({stream: event})
         await self.journal.synced()
 
+    def catch_up(self) -> None:
+        if self.shared:
+            self.shared.catch_up(self.memory.position, self.memory.deciders)
+
+    def follow_lists(self, changes: Sequence[ListChange]) -> None:
+        if changes != self._list_changes:
+            for decider in self.memory.deciders:
+                decider.follow_lists(changes)
+            self._list_changes = changes
+
     def switch_to(self, memory: Memory) -> None:
+        for decider in memory.deciders:
+            decider.follow_lists(self._list_changes)
         self.memory = memory
         log.info("Serving %s, up to date with the store", memory.live.bundle.manifest.id)
         self.metrics.bundle.info({role: bundle_id or "" for role, bundle_id in self.bundle_ids.items()})
@@ -51,7 +77,8 @@ class Service:
 
     @property
     def problems(self) -> dict[str, str]:
-        return self._problems | ({"journal": self.journal.problem} if self.journal.problem else {})
+        own = {"journal": self.journal.problem, "shared": self.shared.problem if self.shared else None}
+        return self._problems | {part: problem for part, problem in own.items() if problem}
 
     def report(self, part: str, error: Exception | None) -> None:
         """Notes that a part has failed or works again, and logs only the change."""
@@ -63,13 +90,41 @@ class Service:
             if self._problems[part] != before:
                 log.error("%s: %s", part, self._problems[part], exc_info=None if plain else error)
 
-    def _record(self, order: Event, decision: Decision) -> None:
-        row = {name: getattr(decision, name) for name in CONTRACTS[Stream.DECISIONS].columns}
-        self.journal.write({Stream.TRANSACTIONS: order, Stream.DECISIONS: row})
-        self.metrics.decisions.labels(decision.action).inc()
-        self.metrics.scores.observe(decision.score)
+    def _new_decision(self, order: Event) -> Proposal | None:
+        """None for a repeat. Among several processes, the first to claim an order or a place in a limit has it."""
+        memory, shared, attempts = self.memory, self.shared, 0
+        while True:
+            self.catch_up()
+            if memory.live.answer_to(order["transaction_id"]):
+                return None
+            if shared is None:
+                return memory.live.propose(order)
+            patient = attempts < _MOST_ATTEMPTS
+            proposal = memory.live.propose(order, explores=patient and not shared.problem, reviews=patient)
+            if shared.claim(proposal, memory.position, memory.deciders, takes_its_turn=patient):
+                return proposal
+            attempts += 1
+
+    def _record(self, order: Event, proposal: Proposal) -> None:
+        """If the journal refuses it, this process does not remember it."""
+        self._write(order, proposal.decision)
+        self.memory.live.remember(proposal)
+        self.metrics.decisions.labels(proposal.decision.action).inc()
+        self.metrics.scores.observe(proposal.decision.score)
         if self.memory.shadow:
-            self._compare(self.memory.shadow, order, decision)
+            self._compare(self.memory.shadow, order, proposal.decision)
+
+    def _record_repeat(self, order: Event) -> None:
+        """The process that gave the first answer may have died before its journal had it."""
+        if first := self.memory.live.made_elsewhere(order["transaction_id"]):
+            encoded, decision = first
+            is_the_same = encoded.cents == self.memory.live.bundle.encoder.one(order)[0].cents
+            if is_the_same:  # or it would replace the stored order with another
+                self._write(order | {"occurred_at": datetime.fromtimestamp(encoded.ms / 1_000, UTC)}, decision)
+
+    def _write(self, order: Event, decision: Decision) -> None:
+        row = {name: getattr(decision, name) for name in CONTRACTS[Stream.DECISIONS].columns}
+        self.journal.write({Stream.TRANSACTIONS: self.memory.form.for_the_record(order), Stream.DECISIONS: row})
 
     def _compare(self, shadow: Decider, order: Event, decision: Decision) -> None:
         try:

@@ -14,6 +14,7 @@ from fraudloop.core.errors import FraudloopError
 from fraudloop.core.weeks import DAY
 from fraudloop.ingest import check_output_format, read_orders, write_table
 from fraudloop.store import Store
+from fraudloop.store.lists import list_changes
 from fraudloop.store.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,7 @@ def decide_file(
     if out.resolve() == file.resolve():
         raise FraudloopError(f"--out names the input file, {file}. Choose another, or its orders would be lost.")
     store = Store(workspace)
-    bundle = chosen_bundle(store, folder)
+    bundle = chosen_bundle(store, folder).with_list_changes(list_changes(store))
     orders = read_orders(workspace, file, source)
     if absent := [name for name in bundle.model.spec.columns if name not in orders.columns]:
         log.warning(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fraudloop.core.cards import SHORTEST_CARD, protected_id
 from fraudloop.core.hashing import KeyedHash
 from fraudloop.core.weeks import DAY_MS, to_ms
 from fraudloop.features.definitions.aggregates import Value
@@ -78,23 +79,24 @@ class OrderEncoder:
         return [key(column).alias(key_column(name)) for name, column in self.spec.composites.items()]
 
     def key(self, key: str, text: str | None) -> int | None:
-        text = _spelling(key, text)
+        text = self._spelling(key, text)
         return None if text is None else self.keyed.number(text)
 
     def _keys(self, key: str, texts: pl.Series) -> pl.Series:
         texts = texts.cast(pl.String)
         distinct = texts.drop_nulls().unique()
-        spelled = pl.Series([_spelling(key, text) for text in distinct.to_list()], dtype=pl.String)
+        spelled = pl.Series([self._spelling(key, text) for text in distinct.to_list()], dtype=pl.String)
         values = spelled.drop_nulls().unique()
         hashes = pl.Series(np.array(self.keyed.numbers(values.to_list())), dtype=pl.Int64)
         return _looked_up(texts, distinct, _looked_up(spelled, values, hashes)).alias(key_column(key))
 
-
-def _spelling(key: str, text: str | None) -> str | None:
-    if text is not None and key in DERIVED_KEYS:
-        source, cut = DERIVED_KEYS[key]
-        text = key_text(source, text) and cut(text)
-    return key_text(key, text)
+    def _spelling(self, key: str, text: str | None) -> str | None:
+        if text is not None and key in DERIVED_KEYS:
+            source, cut = DERIVED_KEYS[key]
+            text = key_text(source, text) and cut(text)
+        text = key_text(key, text)
+        # Checkout stores an id that looks like a card as its hash, and a file does not. Both must give one key.
+        return protected_id(text, self.keyed) if text and len(text) >= SHORTEST_CARD and self.spec.format > 1 else text
 
 
 def _looked_up(wanted: pl.Series, keys: pl.Series, values: pl.Series) -> pl.Series:

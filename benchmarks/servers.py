@@ -1,0 +1,34 @@
+"""Servers on loopback, each ended with the block that started it."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import httpx
+
+
+@contextmanager
+def server(module, *arguments, **variables):
+    """Gives its port and its process."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-m", module, *map(str, arguments), "--port", str(port)]
+    with subprocess.Popen(command, env=os.environ | variables) as process:
+        try:
+            while health(port) is None:
+                if process.poll() is not None:
+                    raise RuntimeError(f"{module} did not start.")
+                time.sleep(0.5)
+            yield port, process
+        finally:
+            process.terminate()
+
+
+def health(port):
+    try:
+        return httpx.get(f"http://127.0.0.1:{port}/health", trust_env=False, timeout=60).json()
+    except httpx.TransportError:
+        return None

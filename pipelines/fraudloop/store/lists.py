@@ -1,0 +1,35 @@
+"""The record of entries that were added to lists, or taken off them, by command. It holds only keyed hashes."""
+
+import json
+from dataclasses import dataclass
+
+from fraudloop.core.errors import FraudloopError
+from fraudloop.core.jsonable import to_json
+from fraudloop.store import Store
+
+_FILE = "history/lists.json"
+
+
+@dataclass(frozen=True)
+class ListChange:
+    name: str  # of a list under [policy.lists], or of a column
+    member: str
+    added: bool
+    who: str
+    why: str
+    at: str  # ISO, UTC
+
+
+def list_changes(store: Store) -> tuple[ListChange, ...]:
+    """Oldest first."""
+    try:
+        return tuple(ListChange(**each) for each in json.loads(store.files.read(_FILE) or b"[]"))
+    except (ValueError, TypeError):
+        raise FraudloopError(
+            f"{_FILE} is damaged. Restore it from a backup, or delete it and add its entries again."
+        ) from None
+
+
+def record_change(store: Store, change: ListChange) -> None:
+    with store.catalogue.lock("lists"):
+        store.files.write(_FILE, to_json([*list_changes(store), change]).encode())
