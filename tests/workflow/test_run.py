@@ -31,7 +31,7 @@ def test_running_a_week_twice_registers_and_publishes_nothing_twice(workspace):
     assert (answer("status", "--home", workspace), versions(workspace)) == before
     assert (again["bundle"], again["published"]) == (before[0]["published"]["bundle"], True)
     assert again["bank_reaction"]["low"] < SCENARIO.bank_reaction < again["bank_reaction"]["high"]
-    assert before[1] == [(f"fraudloop-{part}", 1) for part in ("cei", "fei", "policy", "scorer")]
+    assert before[1] == [(f"fraudloop-{part}", 1) for part in ("cei", "checkout", "fei", "policy", "scorer")]
 
 
 def test_later_events_shuffled_rows_and_another_key_change_no_score_or_decision(trained, tmp_path):

@@ -25,7 +25,7 @@ from fraudloop.store.lists import ListChange
 _USED_UP = 2**62
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Decision:
     """A row of the `decisions` stream. Log it whole: the next model depends on its probabilities."""
 

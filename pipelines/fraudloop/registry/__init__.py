@@ -1,4 +1,4 @@
-"""MLflow: a run for each week, four registered models, and two aliases. Start at `client.Registry`."""
+"""MLflow: a run for each week, five registered models, and two aliases. Start at `client.Registry`."""
 
 from fraudloop.core.environ import configure_libraries
 

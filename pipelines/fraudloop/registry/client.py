@@ -83,10 +83,17 @@ class Registry:
         return versions["policy"][1]
 
     def register_refresh(self, bundle: Bundle, summary: dict[str, Any], report: Path, checks: str | None) -> str:
-        """Only the policy gets a new version, since a refresh trains no model."""
+        """The scorer, CEI and FEI get no new version, since a refresh leaves them as they are."""
         tags = {"bundle_id": bundle.manifest.id, "as_of": summary["as_of"][:10], "kind": "refresh"}
         with _sandboxed(report, checks) as pages, self._reaching(), self._run(bundle, tags, pages) as run:
             mlflow.log_metric("patterns", len(summary["patterns"]))
+            self._add_version(
+                "checkout",
+                partial(log_part, "checkout", bundle, None, pages),
+                run,
+                tags,
+                part_page("checkout", summary),
+            )
             log = partial(log_part, "policy", bundle, None, pages)
             page = refresh_page(summary, page_links(run.info, self._history_run().info, has_checks=bool(checks)))
             return self._add_version("policy", log, run, tags | verdict_tags(summary), page)[1]
@@ -109,6 +116,7 @@ class Registry:
     def set_alias(self, alias: str, version: str) -> None:
         with self._reaching():
             self._client.set_registered_model_alias(self._policy, alias, version)
+            self._mirror_alias(alias, self._client.get_model_version(self._policy, version).tags["bundle_id"])
 
     def crown(self, publication: PublicationRow) -> None:
         """Where this registry has never seen the bundle there is no champion, or the next publish would undo it."""
@@ -120,6 +128,7 @@ class Registry:
                 self._client.set_model_version_tag(self._policy, known[0].version, "published", _in_words(publication))
             elif self.champion():
                 self._client.delete_registered_model_alias(self._policy, "champion")
+            self._mirror_alias("champion", publication.bundle_id)
             # Last, since it vouches for the alias.
             self._client.set_registered_model_tag(self._policy, _LAST_PUBLICATION, publication.published_at.isoformat())
 
@@ -148,6 +157,14 @@ class Registry:
             tags.get("approved_by", "an MLflow user"),
             tags.get("reason", "The champion alias was moved in MLflow."),
         )
+
+    def _mirror_alias(self, alias: str, bundle_id: str) -> None:
+        """On the model of whole orders, whose numbers may differ. A version of release 0.2 has none."""
+        name = f"{self._prefix}-checkout"
+        if known := self._versions(name, bundle_id):
+            self._client.set_registered_model_alias(name, alias, known[0].version)
+        elif self._has_model(name):
+            self._client.delete_registered_model_alias(name, alias)
 
     def _add_version(
         self, part: str, log: Callable[[], Any], run: Any, tags: dict[str, str], page: str

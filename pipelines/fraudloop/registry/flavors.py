@@ -1,4 +1,4 @@
-"""The four parts as MLflow models. Each is plain files and this loader, with no pickle.
+"""A bundle's parts as MLflow models. Each is plain files and this loader, with no pickle.
 
 Registered versions name this module, so it and `_load_pyfunc` must keep their names.
 """
@@ -16,24 +16,30 @@ from typing import Any
 import mlflow.pyfunc
 import numpy as np
 import pandas as pd
+import polars as pl
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, Schema
 from mlflow.types.schema import AnyType
 
+from fraudloop.bundle.batch import decide_table
 from fraudloop.bundle.folder import Bundle
+from fraudloop.bundle.messages import OrderForm
 from fraudloop.control import Orders, policy_from_dict
-from fraudloop.core.events import ACTIONS
+from fraudloop.core.events import ACTIONS, PROPENSITIES, Stream
 from fraudloop.core.jsonable import to_json
 from fraudloop.environment import EnvironmentModel, Inference
 from fraudloop.labels import segments_of
 from fraudloop.scoring import Scorer
+from fraudloop.store.schema import conform
 
 PARTS = {
     "scorer": "Features to a calibrated P(fraud | authorized).",
     "cei": "Current environment inference: this week's g-functions, from the partial chargeback rate of week t - l.",
     "fei": "Future environment inference: the g-functions of week t + l, from this week's full chargeback rate.",
+    "checkout": "Whole orders to decisions, with hard rules and exploration, as `fraudloop decide` gives them.",
     "policy": "Score and amount to approve, review or reject. The version with the champion alias is the live bundle.",
 }
+_DECIDED_TEXTS = ("action", "recommended", "rule", "reasons")
 _G_FUNCTIONS = ("g1", "g2", "g3", "g4", "g5")
 _PROFITS = tuple(f"profit_if_{action}" for action in ACTIONS)
 
@@ -50,6 +56,13 @@ def log_part(part: str, bundle: Bundle, inference: Inference | None, report: Pat
             shutil.copy(bundle.folder / "policy.json", data)
             inputs = [*_doubles("score"), *_numbers("amount"), *_numbers("margin", "cost", required=False)]
             outputs = [ColSpec("string", "action"), *_doubles(*_PROFITS)]
+        elif part == "checkout":
+            data, fields = shutil.copytree(bundle.folder, data), OrderForm(bundle).json_schema()["properties"]
+            inputs = [
+                *_numbers("amount"),
+                *_numbers(*(name for name in fields if name not in ("amount", "segment")), required=False),
+            ]
+            outputs = [*(ColSpec("string", name) for name in _DECIDED_TEXTS), *_doubles("score", *PROPENSITIES)]
         elif inference:
             data.mkdir()
             (data / "environment.json").write_text(to_json(inference.cei if part == "cei" else inference.fei))
@@ -84,7 +97,7 @@ class _Loaded:
 
 def _load_pyfunc(path: str) -> _Loaded:
     data = Path(path)
-    return _Loaded({"scorer": _score, "policy": _recommend}.get(data.name, _g_functions), data)
+    return _Loaded({"scorer": _score, "policy": _recommend, "checkout": _decide}.get(data.name, _g_functions), data)
 
 
 def _score(data: Path, rows: pd.DataFrame) -> pd.DataFrame:
@@ -99,6 +112,17 @@ def _recommend(data: Path, rows: pd.DataFrame) -> pd.DataFrame:
     )
     profits = dict(zip(_PROFITS, policy.expected(orders).profit, strict=True))
     return pd.DataFrame({"action": np.array(ACTIONS)[policy.recommend(orders)], **profits})
+
+
+def _decide(data: Path, rows: pd.DataFrame) -> pd.DataFrame:
+    """Each call starts afresh from the bundle's own state. The hash key is found as `load_bundle` finds it."""
+    bundle = Bundle.open(data)
+    form, numbered = OrderForm(bundle), enumerate(rows.to_dict("records"))
+    orders = [form.read({"transaction_id": f"row-{number}"} | order) for number, order in numbered]
+    decided = decide_table(
+        bundle, conform(pl.DataFrame(orders, infer_schema_length=None), Stream.TRANSACTIONS), reasons=True
+    )
+    return decided.select(pl.col(*_DECIDED_TEXTS).cast(pl.String), "score", *PROPENSITIES).to_pandas()
 
 
 def _g_functions(data: Path, rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ HISTORY_ARTIFACT, CHECKS_ARTIFACT = "history.html", "data-checks.html"
 
 _LONGEST_DESCRIPTION = 4_900
 _MOST_REGIONS = 5
-_TITLES = {"scorer": "Scorer", "cei": "CEI", "fei": "FEI"}
+_TITLES = {"scorer": "Scorer", "cei": "CEI", "fei": "FEI", "checkout": "Whole orders"}
 
 
 def page_links(run: Any, history_run: Any, *, has_checks: bool) -> list[str]:
@@ -83,6 +83,8 @@ def _regions(regions: list[dict[str, Any]]) -> list[str]:
 
 
 def part_page(part: str, summary: dict[str, Any]) -> str:
+    if part == "checkout":
+        return f"The bundle `{summary['bundle_id']}`, to try on whole orders. It needs the workspace's hash key."
     if part == "scorer":
         stages = ", ".join(f"{stage['name']} ({stage['trees']} trees)" for stage in summary["scorer"]["stages"])
         return f"Part of bundle `{summary['bundle_id']}`. Stages: {stages or 'none, so one rate for all orders'}."

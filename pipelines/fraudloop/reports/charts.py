@@ -259,11 +259,9 @@ def bank(axes: Any, summary: Summary) -> Iterator[Tooltip]:
     rate, authorization = numbers(readings["earlier_rate"]), numbers(readings["authorization"])
     known = np.isfinite(rate + authorization)
     axes.plot(rate, authorization, "o", color=GREY, markersize=4, label="one week")
-    across = np.linspace(rate[known].min(), rate[known].max(), 21)
-    fitted, low, high = (
-        authorization[known].mean() - reaction[end] * (across - rate[known].mean())
-        for end in ("estimate", "low", "high")
-    )
+    across = np.linspace(rate[known].min(), rate[known].max(), 61)
+    minded = np.maximum(across, readings["limit"]) - np.maximum(rate[known], readings["limit"]).mean()
+    fitted, low, high = (authorization[known].mean() - reaction[end] * minded for end in ("estimate", "low", "high"))
     axes.fill_between(across, low, high, color=BLUE, alpha=0.15, linewidth=0)
     axes.plot(across, fitted, color=BLUE, label="fitted slope (95%)")
     for axis in (axes.xaxis, axes.yaxis):

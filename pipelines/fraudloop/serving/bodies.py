@@ -55,8 +55,8 @@ async def read_json(request: Request) -> Any:
         raise InvalidMessageError("Request", {"body": f"is not JSON: {error}"}) from None
 
 
-def json_reply(content: Any, status: int = 200) -> Response:
-    return Response(to_json(content), status, media_type="application/json")
+def json_reply(content: Any, status: int = 200, without: set[str] | None = None) -> Response:
+    return Response(to_json(content, exclude=without), status, media_type="application/json")
 
 
 def takes(schema: dict[str, Any]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from fraudloop.serving.access import AccessControl
 from fraudloop.serving.bodies import Health, Refusal, Round, json_reply, read_json, takes
 from fraudloop.serving.service import Service
 
+_TRUST_FIELDS = {"sent_trust_signals", "trust_signals"}
 router = APIRouter(responses={"4XX": {"model": Refusal}, 503: {"model": Refusal}})
 
 
@@ -36,7 +37,8 @@ def build_app(service: Service, token: str | None, lifespan: Lifespan[FastAPI]) 
 @router.post("/decide", response_model=Decision)
 async def decide(request: Request, reasons: bool = False) -> Response:
     """Decides an order, and records both before answering. A repeated `transaction_id` gets its first answer."""
-    return json_reply(await _service(request).decide(await read_json(request), reasons=reasons))
+    decision = await _service(request).decide(await read_json(request), reasons=reasons)
+    return json_reply(decision, without=_TRUST_FIELDS if decision.sent_trust_signals is None else None)
 
 
 @router.post("/outcomes", status_code=204, openapi_extra=takes(FORMS[Stream.OUTCOMES].json_schema()))
