@@ -45,7 +45,8 @@ class LiveMerchant:
         return run_week(self.home, self.scenario.week_start(self.week))
 
     def promote(self, version: str, force: bool = False) -> None:
-        publishing.promote(Store(Workspace.open(self.home)), version, who="simulation", why=None, force=force)
+        store = Store(Workspace.open(self.home))
+        publishing.promote(store, version, who="the simulated merchant", why="It accepts the risk.", force=force)
 
     def decide(self, orders: pd.DataFrame, bundle: Path | None = None) -> pd.DataFrame:
         with TemporaryDirectory() as scratch:

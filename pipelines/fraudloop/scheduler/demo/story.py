@@ -50,10 +50,7 @@ class Story:
 
     def _trade(self) -> LiveMerchant:
         scenario, settings = self._scenario, f'[economics]\ncurrency = "{_CURRENCY}"\n'
-        self._say(
-            f"A simulated shop has about {scenario.orders_per_week:,} orders a week. "
-            f"Hand-written rules have decided them for {_HISTORY_WEEKS} weeks."
-        )
+        self._say(f"Hand-written rules have decided a small simulated shop's orders for {_HISTORY_WEEKS} weeks.")
         merchant = LiveMerchant(self._home, Market(Shoppers(scenario)), _HISTORY_WEEKS, settings, extension="csv")
         under_rules = merchant.market.branch()
         for week in range(_HISTORY_WEEKS, _HISTORY_WEEKS + _LIVE_WEEKS):
