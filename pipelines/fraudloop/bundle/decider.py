@@ -46,7 +46,7 @@ class Decision:
 
 
 @dataclass(frozen=True)
-class Proposal:
+class ProposedDecision:
     """A decision, and all that remembering it takes. Nothing in it is personal."""
 
     encoded: EncodedOrder
@@ -79,7 +79,7 @@ class Decider:
             decision = proposal.decision
         return _with_trust_signals(order, decision)
 
-    def propose(self, order: Event, *, explores: bool = True, reviews: bool = True) -> Proposal:
+    def propose(self, order: Event, *, explores: bool = True, reviews: bool = True) -> ProposedDecision:
         """For an order that has no answer yet. Nothing is remembered."""
         encoded, own = self.bundle.encoder.one(order)
         features = self._history.features(encoded, own)
@@ -90,9 +90,9 @@ class Decider:
         before = before if reviews else replace(before, reviews=_USED_UP)
         after = copy(before)
         decision = self._act(order, float(score[0]), float(excess[0]), self.bundle.elapsed(encoded.ms), after)
-        return Proposal(encoded, decision, after - before)
+        return ProposedDecision(encoded, decision, after - before)
 
-    def remember(self, proposal: Proposal, *, elsewhere: bool = False) -> None:
+    def remember(self, proposal: ProposedDecision, *, elsewhere: bool = False) -> None:
         """A known id changes nothing."""
         encoded, week = proposal.encoded, self.bundle.week_of(proposal.encoded.ms)
         if self.answer_to(encoded.transaction_id):
@@ -135,7 +135,7 @@ class Decider:
         recommended, action = np.array([[ACTIONS.index(decision.recommended)], [ACTIONS.index(decision.action)]])
         used = WeeklyCounters()
         self._model.recount(_as_orders(order, decision.score), recommended, action, np.array([decision.released]), used)
-        self.remember(Proposal(self.bundle.encoder.one(order)[0], decision, used))
+        self.remember(ProposedDecision(self.bundle.encoder.one(order)[0], decision, used))
 
     def observe(self, stream: Stream, event: Event) -> None:
         """An event that is observed twice counts once."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from fraudloop.bundle.decider import Decider, Decision, Proposal
+from fraudloop.bundle.decider import Decider, Decision, ProposedDecision
 from fraudloop.bundle.messages import FORMS, Event
 from fraudloop.core.errors import FraudloopError
 from fraudloop.core.events import CONTRACTS, Stream
@@ -90,7 +90,7 @@ class Service:
             if self._problems[part] != before:
                 log.error("%s: %s", part, self._problems[part], exc_info=None if plain else error)
 
-    def _new_decision(self, order: Event) -> Proposal | None:
+    def _new_decision(self, order: Event) -> ProposedDecision | None:
         """None for a repeat. Among several processes, the first to claim an order or a place in a limit has it."""
         memory, shared, attempts = self.memory, self.shared, 0
         while True:
@@ -105,7 +105,7 @@ class Service:
                 return proposal
             attempts += 1
 
-    def _record(self, order: Event, proposal: Proposal) -> None:
+    def _record(self, order: Event, proposal: ProposedDecision) -> None:
         """If the journal refuses it, this process does not remember it."""
         self._write(order, proposal.decision)
         self.memory.live.remember(proposal)

@@ -14,7 +14,7 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
-from fraudloop.bundle.decider import Decider, Decision, Proposal
+from fraudloop.bundle.decider import Decider, Decision, ProposedDecision
 from fraudloop.control import WeeklyCounters
 from fraudloop.core.errors import FraudloopError
 from fraudloop.features.definitions.encoding import EncodedOrder
@@ -85,7 +85,7 @@ class SharedState:
                     return
 
     def claim(
-        self, proposal: Proposal, position: Position, deciders: Sequence[Decider], *, takes_its_turn: bool
+        self, proposal: ProposedDecision, position: Position, deciders: Sequence[Decider], *, takes_its_turn: bool
     ) -> bool:
         """Whether the proposal stands. If not, catch up and look for an answer again, or propose anew."""
         entry = to_json({"proposal": proposal})
@@ -152,7 +152,7 @@ def _apply(entry: bytes, deciders: Sequence[Decider]) -> None:
     told = from_json(entry)
     if made := told.get("proposal"):
         decision = Decision(**made["decision"] | {"reasons": ()})
-        proposal = Proposal(EncodedOrder(**made["encoded"]), decision, WeeklyCounters(**made["used"]))
+        proposal = ProposedDecision(EncodedOrder(**made["encoded"]), decision, WeeklyCounters(**made["used"]))
         for decider in deciders:
             decider.remember(proposal, elsewhere=True)
     for stream, event in as_entry(told.get("events", {})).items():
