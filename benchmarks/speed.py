@@ -150,7 +150,7 @@ def main():
 
     if weeks:
         print_table(
-            ["Orders", "Disk", "First run", "Weekly run", "Notebook", "Ratio", "Average precision, ours / notebook"],
+            ["Orders", "Disk", "First run", "Weekly run", "Notebook", "Ratios", "Average precision, ours / notebook"],
             weeks,
         )
     if ratios:

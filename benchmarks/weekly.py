@@ -1,5 +1,7 @@
 """A first run and the weekly run after it, each as a merchant would start it. `benchmarks.speed` calls these."""
 
+from datetime import timedelta
+
 import polars as pl
 from sklearn.metrics import average_precision_score
 
@@ -23,6 +25,7 @@ def card_payments(folder, size, busy_customer, with_notebook):
     precision = average_precision_score(
         pl.read_parquet(coming, columns=["is_fraud"]), pl.read_parquet(folder / "out.parquet", columns=["score"])
     )
+    print(_daily(folder, row[-1]), flush=True)
     if not with_notebook:
         return [*row, "", "", f"{precision:.3f}"]
     baseline = measured("benchmarks.notebook", folder / "data")
@@ -30,7 +33,7 @@ def card_payments(folder, size, busy_customer, with_notebook):
     return [
         *row,
         f"{spent:.0f} s, {baseline.gigabytes:.1f} GB",
-        f"{row[-1].seconds / spent:.2f}",
+        f"{first.seconds / spent:.2f}, {row[-1].seconds / spent:.2f}",
         f"{precision:.3f} / {baseline.answer['average_precision']:.3f}",
     ]
 
@@ -55,6 +58,22 @@ def _with_weekly_run(folder, first, payments):
     orders = pl.scan_parquet(folder / "exports" / payments).select(pl.len()).collect().item()
     disk = sum(file.stat().st_size for kept in ("events", "cache", "bundles") for file in (folder / kept).rglob("*"))
     return [f"{orders / 1e6:.2f}M", f"{disk / 1e9:.1f} GB", first, routine]
+
+
+def _daily(folder, routine):
+    """A refresh after each of two new days, of which the second is timed, and an investigation."""
+    coming = pl.read_parquet(folder / "data" / f"{WEEKS}.parquet")
+    for days in (1, 2):
+        end = week_start(WEEKS) + timedelta(days)
+        today = coming.filter(pl.col("occurred_at").is_between(end - timedelta(1), end, closed="left"))
+        today.write_parquet(folder / "exports" / f"day-{days}.parquet")
+        refresh = fraudloop(folder, "refresh", "--as-of", end.date())
+    checks = fraudloop(folder, "check", "--as-of", end.date())
+    linked = fraudloop(folder, "investigate", "--transaction", today["transaction_id"][0], "--as-of", end.date())
+    return (
+        f"Refresh: {refresh}, or {refresh.seconds / routine.seconds:.2f} of the weekly run. The data checks alone: "
+        f"{checks}. Investigate: {linked.seconds:.1f} s for {len(linked.answer['payments'])} payments."
+    )
 
 
 def _export(folder, week):
