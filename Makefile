@@ -17,7 +17,7 @@ demo: setup
 test: setup
 	$(BIN)/pytest -n 2 --dist loadgroup -m 'not slow'
 
-# The tests that start real servers, kill processes and build the wheel.
+# The tests that train many models, start real servers, kill processes and build the wheel.
 test-all: test
 	$(BIN)/pytest -m slow
 

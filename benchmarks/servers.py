@@ -10,11 +10,15 @@ from contextlib import contextmanager
 import httpx
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
 @contextmanager
 def server(module, *arguments, **variables):
     """Gives its port and its process."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     command = [sys.executable, "-m", module, *map(str, arguments), "--port", str(port)]
     with subprocess.Popen(command, env=os.environ | variables) as process:
         try:

@@ -76,6 +76,7 @@ def test_an_outcome_that_is_recorded_later_changes_no_earlier_feature(store, dev
 
 
 @pytest.mark.parametrize("week", [-2, 0], ids=["before the cut-off", "after it"])
+@pytest.mark.slow
 def test_training_and_decide_give_stored_orders_the_same_scores(workspace, week):
     bundle, start = Bundle.open(workspace), AS_OF + week * WEEK
     snapshot = Snapshot(open_store(workspace), start + 2 * WEEK if week else start + WEEK)

@@ -10,6 +10,8 @@ from fraudloop.simulation import Scenario, simulate
 from fraudloop.store.snapshot import Snapshot
 from tests.events import a_dispute, load, load_weeks, weeks_cached
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = Scenario(orders_per_week=200, fraud_share=0.1)
 
 

@@ -13,6 +13,8 @@ from tests.cli import answer
 from tests.events import load_weeks
 from tests.merchant import SCENARIO, WEEKS, add_settings, day
 
+pytestmark = pytest.mark.slow
+
 
 def failed_guards(result):
     report = pd.read_json(result["report"].replace(".html", ".json"), typ="series")

@@ -13,6 +13,8 @@ from fraudloop.scoring import Scorer
 from tests.cli import fraudloop
 from tests.gate.shop import WEEKS, Shop, day, findings, orders_of, rejecting, rule
 
+pytestmark = pytest.mark.slow
+
 NO_REVIEWS = "[policy]\nreview_capacity = 0\n"
 
 

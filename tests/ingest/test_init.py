@@ -37,7 +37,7 @@ def test_init_then_ingest_loads_files_that_nobody_mapped(shop):
 
     settings = shop.workspace.settings
     assert settings.sources["orders"].path == "exports/orders-*.csv"
-    assert settings.features.model_dump() == {
+    assert settings.features.model_dump(exclude_defaults=True) == {
         "entities": ("account_id", "store_id"),
         "numeric": ("item_count",),
         "categorical": ("channel",),

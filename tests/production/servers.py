@@ -1,7 +1,6 @@
 """Real servers on loopback, each ended with the block that started it."""
 
 import re
-import socket
 import subprocess
 import sys
 import time
@@ -12,10 +11,7 @@ from tempfile import NamedTemporaryFile
 import httpx
 import psutil
 
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+from benchmarks.servers import free_port  # noqa: F401 (for the tests that start servers)
 
 
 def eventually(probe, seconds=120):

@@ -146,7 +146,7 @@ def test_a_rollback_works_while_mlflow_is_down_and_the_alias_catches_up(home, mo
 
 
 def test_a_copied_workspace_keeps_its_mlflow_artifacts_to_itself(trained, retrained):
-    assert [len(list(home.glob("mlflow/artifacts/models/*"))) for home in (trained, retrained)] == [4, 8]
+    assert [len(list(home.glob("mlflow/artifacts/models/*"))) for home in (trained, retrained)] == [5, 10]
 
 
 def test_publishing_goes_on_with_a_registry_that_has_never_seen_the_bundles(home):

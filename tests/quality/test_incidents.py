@@ -8,6 +8,8 @@ from fraudloop.quality.suites import load_checks
 from fraudloop.simulation.exports import SETTINGS
 from tests.quality.merchants import BEGAN, a_merchant, a_store, check, named
 
+pytestmark = pytest.mark.slow
+
 INCIDENTS = {
     incident.cause: incident
     for incident in (

@@ -13,7 +13,7 @@ import fraudloop
 from fraudloop.bundle.folder import Bundle
 from tests.gate.shop import WEEKS, Shop, day, orders_of, rejecting, rule
 
-pytestmark = pytest.mark.xdist_group("refresh")
+pytestmark = pytest.mark.slow
 
 WEEKLY = 1_500
 

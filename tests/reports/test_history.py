@@ -19,7 +19,7 @@ from tests.gate.shop import WEEKS, Shop, day, orders_of
 from tests.production.make_format_fixture import FIXTURES
 from tests.production.workspaces import open_store
 
-pytestmark = pytest.mark.xdist_group("history")
+pytestmark = pytest.mark.slow
 
 SETTINGS = '[economics]\ncurrency = "EUR"\n[policy]\nreview_capacity = 0\n'
 MANUAL = '[publishing]\napproval = "manual"'

@@ -15,6 +15,8 @@ from tests.cli import answer
 from tests.events import at
 from tests.merchant import WEEKS, add_settings, day
 
+pytestmark = pytest.mark.slow
+
 POLICY = "fraudloop-policy"
 
 

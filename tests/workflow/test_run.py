@@ -34,6 +34,7 @@ def test_running_a_week_twice_registers_and_publishes_nothing_twice(workspace):
     assert before[1] == [(f"fraudloop-{part}", 1) for part in ("cei", "checkout", "fei", "policy", "scorer")]
 
 
+@pytest.mark.slow
 def test_later_events_shuffled_rows_and_another_key_change_no_score_or_decision(trained, tmp_path):
     home = set_up(tmp_path / "other")
     past = set()
@@ -112,6 +113,7 @@ def test_a_month_of_thin_data_still_gives_a_bundle_and_lists_what_was_assumed(tm
     )
 
 
+@pytest.mark.slow
 def test_nothing_personal_leaves_the_store(tmp_path):
     email, card = "planted.person@example.com", "4111111111111111"
     rule = f'[policy.lists]\nblocked = ["{email}", "{card}"]\n[[policy.rules]]\nname = "blocked"\naction = "reject"\n'

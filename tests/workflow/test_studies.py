@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import fraudloop
 from fraudloop.simulation import simulate
@@ -11,6 +12,8 @@ from tests.cli import answer
 from tests.cli import fraudloop as command
 from tests.events import a_payment, load
 from tests.merchant import SCENARIO, WEEKS, add_settings, day
+
+pytestmark = pytest.mark.slow
 
 
 def test_policies_meet_the_same_luck_and_each_provokes_its_own_bank(tmp_path):

@@ -122,7 +122,8 @@ class _StagedTraining:
                 for part in np.array_split(held_out, len(held_out) // _ROWS_AT_ONCE + 1):
                     corrected[part] += Stage(name, booster).correction(self._features[part], self.log_odds[part])
         gain = (censored.losses(offset) - censored.losses(corrected[rows]))[judged].sum()
-        if gain > _CLEAR_GAIN * np.median(censored.weight[censored.reported > 0]):
+        weight = censored.weight[censored.reported > 0]
+        if gain > _CLEAR_GAIN * (weight @ weight) / weight.sum():  # a few heavy frauds make a gain by chance larger
             self.stages.append(Stage.averaging(name, [each for each in boosters if each], segment))
             self.log_odds, trees = corrected, self.stages[-1].booster.num_trees()
             log.info("Trained the %s model: %d trees on %d frauds", segment or name, trees, frauds)
