@@ -99,7 +99,9 @@ def profit_gains(training, week):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    data = parser.parse_args().data
+    parser.add_argument("--scores-only", action="store_true", help="Leave out the ablation and the decision methods.")
+    options = parser.parse_args()
+    data = options.data
     payments, rows, gains, ablations = pd.read_parquet(data), [], [], []
     with TemporaryDirectory() as scratch:
         home = Path(scratch)
@@ -114,6 +116,8 @@ def main():
             judged = week[left_in(week, payments, start)]
             scores = (measure(judged.TX_FRAUD, judged.score) for measure in (average_precision_score, roc_auc_score))
             rows.append([start.date(), len(judged), judged.TX_FRAUD.sum(), *scores])
+            if options.scores_only:
+                continue
             training = TrainingData(Snapshot(Store(Workspace.open(home)), start.replace(tzinfo=UTC)))
             gains.append(profit_gains(training, week.sort_values("TX_DATETIME")))
             ablations.append(without_features(training, judged))
@@ -123,6 +127,8 @@ def main():
         ["Week", "Orders", "Frauds", "Average precision", "ROC AUC"],
         [[*row[:3], *(f"{x:.3f}" for x in row[3:])] for row in rows],
     )
+    if options.scores_only:
+        return
     print_table(["Scorer", "Average precision"], (sum(ablations) / len(ablations)).map("{:.3f}".format).items())
     mean = (sum(gains) / len(gains)).unstack(sort=False)
     print_table(
