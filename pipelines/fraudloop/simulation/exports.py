@@ -21,7 +21,7 @@ _WEEKS_IN_A_FILE = 13
 
 def settings_for(scenario: Scenario) -> str:
     """The part of `fraudloop.toml` that names the merchant's columns."""
-    features = FEATURES.model_dump(mode="json")
+    features = FEATURES.model_dump(mode="json", exclude_defaults=True)
     features["categorical"] += ["channel"] * scenario.takeover
     return "# A simulated merchant.\n\n" + tomlkit.dumps({"features": features})
 
