@@ -37,11 +37,17 @@ def market_of(world, reaction, seed, orders):
     return Bank(shoppers, form=world) if world in FORMS else Market(shoppers)
 
 
-def live_through(case):
+def each_method(case):
+    """The methods share a cache, so that their common past is learnt once."""
+    with TemporaryDirectory() as shared:
+        return pd.concat([live_through(method, Path(shared), *case) for method in case[-1].methods])
+
+
+def live_through(method, shared_cache, world, reaction, seed, options):
     """A row for each week."""
-    world, reaction, method, seed, options = case
     market, first = market_of(world, reaction, seed, options.orders), options.history_weeks
     with TemporaryDirectory() as scratch:
+        Path(scratch, "cache").symlink_to(shared_cache)
         merchant = LiveMerchant(Path(scratch), market, first, f'[policy]\nmethod = "{method}"')
         before, weeks, verdicts, reactions = market.branch(), [], [], []
         for _ in range(options.weeks):
@@ -138,8 +144,8 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    cases = product(options.worlds, options.reactions, options.methods, seeds, [options])
-    report(pd.concat(side_by_side(live_through, cases, options.jobs)))
+    cases = product(options.worlds, options.reactions, seeds, [options])
+    report(pd.concat(side_by_side(each_method, cases, options.jobs)))
 
 
 if __name__ == "__main__":
