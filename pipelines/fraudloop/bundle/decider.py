@@ -77,19 +77,23 @@ class Decider:
         if (decision := self.answer_to(order["transaction_id"])) is None:
             self.remember(proposal := self.propose(order))
             decision = proposal.decision
-        return _with_trust_signals(order, decision)
+        return with_trust_signals(order, decision)
 
     def propose(self, order: Event, *, explores: bool = True, reviews: bool = True) -> ProposedDecision:
         """For an order that has no answer yet. Nothing is remembered."""
         encoded, own = self.bundle.encoder.one(order)
         features = self._history.features(encoded, own)
-        score = self._model.score(features, _segment(order))
-        excess = self._model.support.excess(features, order["amount"])
+        model = self._model
+        score = model.score_one(features, order.get("segment", ""))
+        excess = model.support.excess_of_one(features, order["amount"])
+        match = model.rulebook.first_match(order, score)
+        if not match and not excess and (used := model.policy.plain_approval(order, score)):
+            return ProposedDecision(encoded, self._approval(order, score), used)
         before = self._counters[self.bundle.week_of(encoded.ms)]
         before = before if explores else replace(before, explored=float(_USED_UP))
         before = before if reviews else replace(before, reviews=_USED_UP)
         after = copy(before)
-        decision = self._act(order, float(score[0]), float(excess[0]), self.bundle.elapsed(encoded.ms), after)
+        decision = self._act(order, _as_orders(order, score, excess), match, self.bundle.elapsed(encoded.ms), after)
         return ProposedDecision(encoded, decision, after - before)
 
     def remember(self, proposal: ProposedDecision, *, elsewhere: bool = False) -> None:
@@ -152,23 +156,34 @@ class Decider:
             passes, results, lambda test: self._model.uniforms([f"{customer}\0{passes}\0{test}"])[0, 0]
         )
 
-    def _act(self, order: Event, score: float, excess: float, elapsed: float, counters: WeeklyCounters) -> Decision:
-        model, order_id = self._model, order["transaction_id"]
-        checkout = order.get("session_id") or order_id
-        rule, ruled = model.rulebook.first_match(order, score) or (None, NO_RULE)
+    def _approval(self, order: Event, score: float) -> Decision:
+        explorer = self._model.policy.explorer
+        return Decision(
+            order["transaction_id"],
+            action="approve",
+            score=score,
+            recommended="approve",
+            p_approve=1.0,
+            p_review=0.0,
+            p_reject=0.0,
+            p_release=float(explorer.release_chance) if order["amount"] <= explorer.max_amount else 0.0,
+            released=False,
+            bundle_id=self.bundle.manifest.id,
+            sent_trust_signals=self._sends_trust_signals(order),
+        )
+
+    def _act(
+        self, order: Event, scored: Orders, match: tuple[str, int] | None, elapsed: float, counters: WeeklyCounters
+    ) -> Decision:
+        model, (rule, ruled) = self._model, match or (None, NO_RULE)
         decided = model.policy.decide(
-            _as_orders(order, score, excess),
-            lambda _: model.uniforms([checkout]),
-            np.array([ruled]),
-            np.array([elapsed]),
-            counters,
+            scored, lambda _: model.uniforms([_checkout(order)]), np.array([ruled]), np.array([elapsed]), counters
         )
         p_approve, p_review, p_reject = decided.propensities[:, 0].tolist()
-        in_the_trial = model.policy.trust_holdout is not None and decided.action[0] != REJECT
         return Decision(
-            order_id,
+            order["transaction_id"],
             action=ACTIONS[decided.action[0]],
-            score=score,
+            score=scored.score.item(),
             recommended=ACTIONS[decided.recommended[0]],
             p_approve=p_approve,
             p_review=p_review,
@@ -177,11 +192,20 @@ class Decider:
             released=bool(decided.released[0]),
             bundle_id=self.bundle.manifest.id,
             rule=rule,
-            sent_trust_signals=bool(model.sends_trust_signals([checkout])[0]) if in_the_trial else None,
+            sent_trust_signals=None if decided.action[0] == REJECT else self._sends_trust_signals(order),
         )
 
+    def _sends_trust_signals(self, order: Event) -> bool | None:
+        if self._model.policy.trust_holdout is None:
+            return None
+        return bool(self._model.sends_trust_signals([_checkout(order)])[0])
 
-def _with_trust_signals(order: Event, decision: Decision) -> Decision:
+
+def _checkout(order: Event) -> str:
+    return str(order.get("session_id") or order["transaction_id"])
+
+
+def with_trust_signals(order: Event, decision: Decision) -> Decision:
     return (
         replace(decision, trust_signals=trust_signals(order, decision.score))
         if decision.sent_trust_signals

@@ -53,7 +53,16 @@ class Model:
         return np.asarray(self.uniforms([f"trust\0{each}" for each in checkouts])[0] >= self.policy.trust_holdout)
 
     def score(self, features: Matrix, segments: np.ndarray) -> FloatArray:
-        score = self.scorer.score(features, segments)
+        return self._with_early_labels(self.scorer.score(features, segments), features)
+
+    def score_one(self, features: Matrix, segment: str) -> float:
+        """The same number as `score` gives. An array of one costs several times as much as a float."""
+        score = self.scorer.score_one(features, segment)
+        return (
+            self._with_early_labels(np.array([score]), features).item() if self.short_term or self.patterns else score
+        )
+
+    def _with_early_labels(self, score: FloatArray, features: Matrix) -> FloatArray:
         if self.short_term:
             score = expit(logit(score) + self.short_term.correction(features, score))
         return raised(score, features, self.pattern_excesses)

@@ -1,5 +1,6 @@
 """The g-functions, held as four factors so that they are coherent by construction."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +14,11 @@ from fraudloop.core.costs import OutcomeProbabilities
 BAND_WIDTH = 0.25
 BANDS = np.arange(-10, 6 + BAND_WIDTH, BAND_WIDTH)  # the log-odds of the score
 FACTORS = ("authorized", "fraud", "good_passes_review", "fraud_passes_review")
+_LOWEST_BAND, _LAST_POSITION = float(BANDS[0]), len(BANDS) - 1 - 1e-9
 
 
 def band_position(score: FloatArray) -> FloatArray:
-    return np.asarray(np.minimum(np.maximum((logit(score) - BANDS[0]) / BAND_WIDTH, 0), len(BANDS) - 1 - 1e-9))
+    return np.asarray(np.minimum(np.maximum((logit(score) - _LOWEST_BAND) / BAND_WIDTH, 0), _LAST_POSITION))
 
 
 def segment_rows(known: tuple[str, ...], segments: np.ndarray) -> IntArray:
@@ -46,9 +48,16 @@ class Environment:
         return np.asarray(below + (position - band) * (self._table.take(cell + 1, axis=1) - below))
 
     def outcomes(self, score: FloatArray, segments: np.ndarray) -> OutcomeProbabilities:
-        authorized, fraud, good_passes, fraud_passes = self.factors(score, segments)
-        good, bad = authorized * (1 - fraud), authorized * fraud
-        return OutcomeProbabilities(good, bad, good * good_passes, bad * fraud_passes)
+        return _outcomes(*self.factors(score, segments))
+
+    def outcomes_of_one(self, score: float, segment: str) -> OutcomeProbabilities:
+        """As `outcomes`, in floats."""
+        log_odds = math.log(score / (1 - score)) if 0 < score < 1 else math.copysign(math.inf, score - 0.5)
+        band, share = divmod(min(max((log_odds - _LOWEST_BAND) / BAND_WIDTH, 0), _LAST_POSITION), 1)
+        cell = (self.segments.index(segment) + 1 if segment in self.segments else 0) * len(BANDS) + int(band)
+        return _outcomes(
+            *(below + share * (above - below) for below, above in self._table[:, cell : cell + 2].tolist())
+        )
 
     def scaled(self, levels: Mapping[str, float | FloatArray]) -> "Environment":
         """A factor's level is one number, or one for each band."""
@@ -62,6 +71,11 @@ class Environment:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Environment":
         return cls(tuple(stored["segments"]), *(np.array(stored[name]) for name in FACTORS))
+
+
+def _outcomes(authorized: Any, fraud: Any, good_passes: Any, fraud_passes: Any) -> OutcomeProbabilities:
+    good, bad = authorized * (1 - fraud), authorized * fraud
+    return OutcomeProbabilities(good, bad, good * good_passes, bad * fraud_passes)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Finds the kinds of order that a log almost always rejected, as conditions that a person can read."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,10 @@ class Condition:
     def holds_for(self, values: FloatArray) -> BoolArray:
         within = (values > self.low) & (values <= self.high)
         return np.where(np.isnan(values), self.if_missing, within == self.inside)
+
+    def holds_for_one(self, features: Matrix) -> bool:
+        value = features.item(self.feature)
+        return self.if_missing if math.isnan(value) else (self.low < value <= self.high) == self.inside
 
     def negated(self) -> "Condition":
         return Condition(self.feature, self.low, self.high, not self.inside, not self.if_missing)

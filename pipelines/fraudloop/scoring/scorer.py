@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 
 import lightgbm
@@ -33,7 +34,7 @@ class Stage:
         return cls(name, lightgbm.Booster(model_str=f"{header}{trees}end of trees\n"), segment, 1 / len(boosters))
 
     def inputs(self, features: Matrix, log_odds: FloatArray) -> Matrix:
-        if self.booster.num_feature() == features.shape[1]:
+        if self._input_count == features.shape[1]:
             return features
         return np.concatenate([features, log_odds.astype(np.float32)[:, None]], axis=1)
 
@@ -45,6 +46,10 @@ class Stage:
     def contributions(self, features: Matrix, log_odds: FloatArray) -> FloatArray:
         """SHAP values: a column for each input, and one for the mean."""
         return np.multiply(self.booster.predict(self.inputs(features, log_odds), pred_contrib=True), self.weight)
+
+    @cached_property
+    def _input_count(self) -> int:
+        return self.booster.num_feature()
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,11 @@ class Calibration:
             calibrated[segments == segment] += shift
         return np.asarray(expit(calibrated))
 
+    def probability_of_one(self, log_odds: float, segment: str) -> float:
+        away = log_odds - self.bend
+        calibrated = self.bend + self.shift + away * (self.slope_below if away < 0 else self.slope_above)
+        return float(expit(calibrated + self.segment_shifts.get(segment, 0.0)))
+
 
 @dataclass(frozen=True)
 class Scorer:
@@ -77,6 +87,13 @@ class Scorer:
             if (rows := _rows_of(stage, segments)) is not None:
                 log_odds[rows] += stage.correction(features[rows], log_odds[rows])
         return self.calibration.probability(log_odds, segments)
+
+    def score_one(self, features: Matrix, segment: str) -> float:
+        log_odds = self.base_log_odds
+        for stage in self.stages:
+            if stage.segment in (None, segment):
+                log_odds += stage.correction(features, np.array([log_odds])).item()
+        return self.calibration.probability_of_one(log_odds, segment)
 
     def contributions(self, features: Matrix, segments: np.ndarray) -> FloatArray:
         """How far each feature raises each order's log-odds (SHAP values, summed over the stages)."""

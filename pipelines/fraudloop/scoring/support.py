@@ -21,7 +21,6 @@ _EXCESS = (np.arange(200) + 0.5) / 200
 _CREDIBILITY = 0.95
 _RECENT_DAYS = 91
 _BORROWED_LABELS = 4  # the most that labels of cheap orders count for among dear ones, and the other way round
-_ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -39,31 +38,25 @@ class Support:
 
     def region_of(self, features: Matrix) -> IntArray:
         """The position of the first region that each order is in, or the number of regions if it is in none."""
-        if not self.regions:
-            return np.zeros(len(features), dtype=np.int64)
-        if len(features) > _ROWS_AT_ONCE:
-            parts = np.array_split(features, len(features) // _ROWS_AT_ONCE + 1)
-            return np.concatenate([self.region_of(part) for part in parts])
-        feature, low, high, inside, if_missing, starts = self._conditions
-        values = features[:, feature]
-        holds = np.where(np.isnan(values), if_missing, ((values > low) & (values <= high)) == inside)
-        return np.asarray(np.logical_and.reduceat(holds, starts, axis=1).argmax(axis=1))
+        region = np.full(len(features), len(self.regions))
+        for position, each in reversed([*enumerate(self.regions)]):
+            region[all_hold(each.conditions, features)] = position
+        return region
 
     def excess(self, features: Matrix, amount: ArrayLike) -> FloatArray:
         """0 for an order in no region."""
         median_amount, cheap, dear = self._bounds[:, self.region_of(features)]
         return np.asarray(np.where(amount > median_amount, dear, cheap))
 
+    def excess_of_one(self, features: Matrix, amount: float) -> float:
+        for region in self.regions:
+            if all(condition.holds_for_one(features) for condition in region.conditions):
+                return region.excess[amount > region.median_amount]
+        return 0.0
+
     @property
     def highest_excess(self) -> float:
         return float(self._bounds[1:].max())
-
-    @cached_property
-    def _conditions(self) -> tuple[np.ndarray, ...]:
-        """All in one table, so that one order takes a few array operations. The last always holds."""
-        groups = [*(region.conditions for region in self.regions), (Condition(0, if_missing=True),)]
-        rows = [(each.feature, each.low, each.high, each.inside, each.if_missing) for group in groups for each in group]
-        return (*map(np.array, zip(*rows, strict=True)), np.cumsum([0, *map(len, groups[:-1])]))
 
     @cached_property
     def _bounds(self) -> FloatArray:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from fraudloop.bundle.decider import Decider, Decision, ProposedDecision
+from fraudloop.bundle.decider import Decider, Decision, ProposedDecision, with_trust_signals
 from fraudloop.bundle.messages import FORMS, Event
 from fraudloop.core.errors import FraudloopError
 from fraudloop.core.events import CONTRACTS, Stream
+from fraudloop.features.definitions.encoding import whole_cents
 from fraudloop.serving.journal import Journal
 from fraudloop.serving.memory import Memory
 from fraudloop.serving.metrics import Metrics
@@ -32,11 +33,12 @@ class Service:
 
     async def decide(self, message: Any, *, reasons: bool) -> Decision:
         live, order = self.memory.live, self.memory.form.read(message)
-        if proposal := self._new_decision(order):
-            self._record(order, proposal)
+        if isinstance(found := self._answer_or_proposal(order), ProposedDecision):
+            self._record(order, found)
+            found = found.decision
         elif self.shared:
             self._record_repeat(order)
-        decision = live.decide(order)  # it has an answer by now
+        decision = with_trust_signals(order, found)
         if reasons:
             decision = live.explained(order, decision)
         await self.journal.synced()  # a repeat waits too: its first answer may not be on disk yet
@@ -90,13 +92,13 @@ class Service:
             if self._problems[part] != before:
                 log.error("%s: %s", part, self._problems[part], exc_info=None if plain else error)
 
-    def _new_decision(self, order: Event) -> ProposedDecision | None:
-        """None for a repeat. Among several processes, the first to claim an order or a place in a limit has it."""
+    def _answer_or_proposal(self, order: Event) -> Decision | ProposedDecision:
+        """A repeat gets its answer. Of several processes, the first to claim an order or a place in a limit has it."""
         memory, shared, attempts = self.memory, self.shared, 0
         while True:
             self.catch_up()
-            if memory.live.answer_to(order["transaction_id"]):
-                return None
+            if first := memory.live.answer_to(order["transaction_id"]):
+                return first
             if shared is None:
                 return memory.live.propose(order)
             patient = attempts < _MOST_ATTEMPTS
@@ -118,8 +120,7 @@ class Service:
         """The process that gave the first answer may have died before its journal had it."""
         if first := self.memory.live.made_elsewhere(order["transaction_id"]):
             encoded, decision = first
-            is_the_same = encoded.cents == self.memory.live.bundle.encoder.one(order)[0].cents
-            if is_the_same:  # or it would replace the stored order with another
+            if encoded.cents == whole_cents(order["amount"]):  # or it would replace the stored order with another
                 self._write(order | {"occurred_at": datetime.fromtimestamp(encoded.ms / 1_000, UTC)}, decision)
 
     def _write(self, order: Event, decision: Decision) -> None:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from itertools import chain
 from typing import Any
 
@@ -18,6 +19,7 @@ from fraudloop.features.definitions.order_form import DERIVED_KEYS, FormFeatures
 from fraudloop.features.definitions.spec import FeatureSpec, key_column
 
 _MIXER, _STEPS, _LARGEST = 0x1E3779B97F4A7C15, 1_024, 1e15
+_REMEMBERED = 4_096
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,16 +37,16 @@ class OrderEncoder:
 
     def one(self, order: Mapping[str, Any]) -> tuple[EncodedOrder, list[float]]:
         """The encoded order, and its own features."""
-        ms, cents = to_ms(order["occurred_at"]), math.floor(abs(order["amount"]) * 100 + 0.5)
-        keys = {key: self.key(key, order.get(self.spec.source_of(key))) for key in self.spec.hashed_keys}
+        ms, cents = to_ms(order["occurred_at"]), whole_cents(order["amount"])
+        keys = {key: hashed(order.get(source)) for key, source, hashed in self._hashers}
         for key, column in self.spec.composites.items():
             keys[key] = _composite(keys[self.spec.entities[0]], order.get(column))
         own = [*_plain(ms, cents)]
         own += [math.nan if (value := order.get(name)) is None else value for name in self.spec.numeric]
         for group in self.spec.groups:
-            fields: list[Any] = [order.get(name) for name in (*group.needs, *group.helped_by)]
-            if group.masked and fields[0]:
-                fields[0] = re.sub(group.masked[0], rf"\g<1>{group.masked[1]}", fields[0])
+            fields: list[Any] = [*map(order.get, group.needs + group.helped_by)]
+            if group.masked and fields[0] and (found := re.match(group.masked[0], fields[0])):
+                fields[0] = found[1] + group.masked[1] + fields[0][found.end() :]
             own += _read(group, fields)
         return EncodedOrder(order["transaction_id"], ms, cents, keys), own
 
@@ -82,6 +84,15 @@ class OrderEncoder:
         text = self._spelling(key, text)
         return None if text is None else self.keyed.number(text)
 
+    @cached_property
+    def _hashers(self) -> list[tuple[str, str, Callable[[str | None], int | None]]]:
+        """Each key, its column, and what hashes that. A category has few values, so their hashes are remembered."""
+        hashers: list[tuple[str, str, Callable[[str | None], int | None]]] = []
+        for key in self.spec.hashed_keys:
+            hashed, is_small = partial(self.key, key), key in self.spec.shared and key not in DERIVED_KEYS
+            hashers.append((key, self.spec.source_of(key), lru_cache(_REMEMBERED)(hashed) if is_small else hashed))
+        return hashers
+
     def _keys(self, key: str, texts: pl.Series) -> pl.Series:
         texts = texts.cast(pl.String)
         distinct = texts.drop_nulls().unique()
@@ -97,6 +108,10 @@ class OrderEncoder:
         text = key_text(key, text)
         # Checkout stores an id that looks like a card as its hash, and a file does not. Both must give one key.
         return protected_id(text, self.keyed) if text and len(text) >= SHORTEST_CARD and self.spec.format > 1 else text
+
+
+def whole_cents(amount: float) -> int:
+    return math.floor(abs(amount) * 100 + 0.5)
 
 
 def _looked_up(wanted: pl.Series, keys: pl.Series, values: pl.Series) -> pl.Series:

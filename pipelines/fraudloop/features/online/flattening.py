@@ -7,7 +7,7 @@ one decision on the simulated merchant then took 1.5 times as long.
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import Any
 
@@ -32,7 +32,7 @@ def flatten(aggregates: Sequence[Feature], baseline: Baseline) -> Flat:
         past = Past(orders, stopped, frauds, _Term(script, "cents"), baseline)
         results = ", ".join(script.spell(feature.of(past)) for feature in aggregates)
         lines.append(f" if absent == {no_orders, no_stopped, no_frauds}:")
-        lines += [*(f"  {term.name} = {formula}" for formula, term in script.steps.items()), f"  return [{results}]"]
+        lines += [f"  {line}" for line in (*script.lines(), f"return [{results}]")]
     scope: dict[str, Any] = {"bisect_left": bisect_left, "names": names, "nan": math.nan, "inf": math.inf}
     exec("\n".join(lines), scope)
     flat: Flat = scope["flat"]
@@ -41,12 +41,25 @@ def flatten(aggregates: Sequence[Feature], baseline: Baseline) -> Flat:
 
 class _Script:
     def __init__(self, names: list[str]) -> None:
-        self.steps: dict[str, _Term] = {}
+        self._steps: dict[str, _Term] = {}
+        self._edges: dict[str, dict[int, _Term]] = {}
         self._names = names
+
+    def lines(self) -> Iterator[str]:
+        """All of a track's fixed windows are looked up in one call."""
+        for track, edges in self._edges.items():
+            reaches = sorted(edges)
+            terms = "".join(f"{edges[reach].name}, " for reach in reaches)
+            yield f"{terms}= {track}.edges(now, {tuple(map(int, reaches))})"
+        yield from (f"{term.name} = {formula}" for formula, term in self._steps.items())
+
+    def edge(self, track: str, reach: int) -> "_Term":
+        edges = self._edges.setdefault(track, {})
+        return edges.setdefault(reach, _Term(self, f"{track}{len(edges)}"))
 
     def step(self, template: str, *operands: Any) -> "_Term":
         formula = template.format(*map(self.spell, operands))
-        return self.steps.setdefault(formula, _Term(self, f"step{len(self.steps)}"))
+        return self._steps.setdefault(formula, _Term(self, f"step{len(self._steps)}"))
 
     def spell(self, operand: Any) -> str:
         """Only numbers are written into the code, so nothing from a bundle or a setting can become code."""
@@ -69,10 +82,14 @@ class _Term:
     def __init__(self, script: _Script, name: str) -> None:
         self.script, self.name = script, name
 
-    __add__, __radd__ = _operation("{0} + {1}"), _operation("{1} + {0}")
     __rsub__ = _operation("{1} - {0}")
     __mul__, __rmul__ = _operation("{0} * {1}"), _operation("{1} * {0}")
     __truediv__, __rtruediv__ = _operation("{0} / {1}"), _operation("{1} / {0}")
+
+    def __add__(self, other: Value) -> "_Term":
+        return self if other == 0 else self.script.step("{0} + {1}", self, other)
+
+    __radd__ = __add__
 
     def __sub__(self, other: Value) -> "_Term":
         return self if other == 0 else self.script.step("{0} - {1}", self, other)
@@ -113,8 +130,9 @@ class _Timeline:
 
     def _edge(self, window: Value) -> _Term:
         """How many events come before the window's start."""
-        reach = self._step("min({0}, {1})", window, HORIZON) if isinstance(window, _Term) else min(window, HORIZON)
-        return self._step("bisect_left({0}, now - {1})", self._times, reach)
+        if isinstance(window, _Term):
+            return self._step("bisect_left({0}, now - min({1}, {2}))", self._times, window, HORIZON)
+        return self._track.script.edge(self._track.name, min(window, HORIZON))
 
 
 class _Empty:

@@ -2,109 +2,19 @@
 
 import math
 from array import array
-from bisect import bisect_left, bisect_right
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fraudloop.features.definitions.aggregates import HORIZON, MANY_PARTNERS
+from fraudloop.features.definitions.aggregates import HORIZON
 from fraudloop.features.definitions.clusters import UNLINKED
 from fraudloop.features.definitions.encoding import EncodedOrder
 from fraudloop.features.definitions.history import Context, History
 from fraudloop.features.definitions.spec import FeatureSpec, key_column
 from fraudloop.features.online.flattening import flatten
+from fraudloop.features.online.tracks import NO_KEY, Tracks
 from fraudloop.store.keyed_rows import KeyedRows
-
-_QUICK_LOOK = 200
-_FEW_EVENTS = 100  # copying more for each order would cost more than keeping the copy
-_NO_KEY = 0
-
-_Event = tuple[int, EncodedOrder]  # when it counts, and the order
-
-
-class Track:
-    """One value's events in time order, with the running total of their cents and the keys of their partners."""
-
-    __slots__ = ("_partners", "running", "times")
-
-    def __init__(self, times: "array[int]", running: "array[int]", partners: dict[str, "array[int]"]) -> None:
-        self.times, self.running, self._partners = times, running, partners
-
-    def add(self, ms: int, encoded: EncodedOrder) -> None:
-        place = bisect_right(self.times, ms)
-        self.times.insert(place, ms)
-        self.running.insert(place, self.running[place])
-        for later in range(place + 1, len(self.running)):
-            self.running[later] += encoded.cents
-        for partner, keys in self._partners.items():
-            keys.insert(place, encoded.keys[partner] or _NO_KEY)
-
-    def partners(self, partner: str, first: int, end: int) -> int:
-        """How many different ones the events from `first` to `end` name."""
-        if first == end:
-            return 0
-        keys, latest = self._partners[partner], max(first, end - _QUICK_LOOK)
-        seen = set(keys[latest:end])
-        if len(seen) <= MANY_PARTNERS:
-            seen.update(keys[first:latest])
-        return min(len(seen) - (_NO_KEY in seen), MANY_PARTNERS)
-
-    def since_last_with(self, partner: str, wanted: int | None, now: int, first: int, end: int) -> float:
-        if wanted is None:
-            return math.nan
-        latest_first = self._partners[partner][first:end][::-1]
-        return now - self.times[end - 1 - latest_first.index(wanted)] if wanted in latest_first else HORIZON
-
-
-class Tracks:
-    """One key's events. Most values are seen once, so a value gets arrays of its own only when it is busy."""
-
-    def __init__(self, events: pl.DataFrame, key: str, time: str, partners: tuple[str, ...] = ()) -> None:
-        events = events.select(key_column(key), time, "whole_cents", *map(key_column, partners))
-        events = events.drop_nulls(key_column(key)).sort(key_column(key), maintain_order=True)
-        self._times, self._running = _packed(events[time]), array("q", [0]) + _packed(events["whole_cents"].cum_sum())
-        self._partners = {name: _packed(events[key_column(name)].fill_null(_NO_KEY)) for name in partners}
-        runs = events[key_column(key)].rle().struct.unnest()
-        self._values, self._ends = _packed(runs["value"]), array("q", [0]) + _packed(runs["len"].cum_sum())
-        self._own: dict[int, Track] = {}
-        self._one_more: dict[int, _Event] = {}
-
-    def get(self, value: int) -> Track | None:
-        """None where the value has no event."""
-        if track := self._own.get(value):
-            return track
-        place, added = bisect_left(self._values, value), self._one_more.get(value)
-        if place < len(self._values) and self._values[place] == value:
-            first, end = self._ends[place], self._ends[place + 1]
-        elif added:
-            first = end = 0
-        else:
-            return None
-        partners = {name: keys[first:end] for name, keys in self._partners.items()}
-        track = Track(self._times[first:end], self._running[first : end + 1], partners)
-        if added:
-            track.add(*added)
-        if end - first > _FEW_EVENTS:
-            self._keep(value, track)
-        return track
-
-    def add(self, value: int, event: _Event) -> None:
-        if value in self._one_more and (track := self.get(value)):
-            self._keep(value, track)
-        if track := self._own.get(value):
-            track.add(*event)
-        else:
-            self._one_more[value] = event
-
-    def _keep(self, value: int, track: Track) -> None:
-        self._own[value] = track
-        self._one_more.pop(value, None)
-
-
-def _packed(column: pl.Series) -> "array[int]":
-    """For a few values at a time these are far quicker than NumPy, and the garbage collector never walks them."""
-    return array("q", column.cast(pl.Int64).to_numpy().tobytes())
 
 
 class LiveHistory:
@@ -138,8 +48,8 @@ class LiveHistory:
                 values += feature(orders, stopped, frauds, encoded.ms, encoded.cents, encoded.keys)
         values += self._island_features(encoded)
         values += self._graph_features(encoded) if self._spec.graph else ()
-        values += [codes.get(encoded.keys[name] or _NO_KEY, math.nan) for name, codes in self._codes.items()]
-        return np.array([values], np.float32)
+        values += [codes.get(encoded.keys[name] or NO_KEY, math.nan) for name, codes in self._codes.items()]
+        return np.frombuffer(array("f", values), np.float32)[None]
 
     def add_order(self, encoded: EncodedOrder) -> None:
         """An order that is already known counts once."""
