@@ -104,6 +104,15 @@ def test_a_chargeback_that_is_its_payments_only_row_needs_an_amount(shop):
     assert "amount is required" in refusal
 
 
+def test_a_partial_chargeback_in_a_later_journal_leaves_its_payments_amount(shop):
+    shop.source('columns = { record_type = "entry", booked_at = "booked" }')
+    for row in ("A,2026-03-02,30,sale,2026-03-02", "A,2026-03-02,10,chargeback,2026-04-20"):
+        shop.ingest(f"transaction_id,occurred_at,amount,entry,booked\n{row}\n")
+
+    assert shop.payments("transaction_id", "amount") == [("A", 30)]
+    assert shop.disputes("transaction_id", "amount") == [("A", 10)]
+
+
 def test_a_journal_with_a_type_and_a_status(shop):
     shop.init(
         journal="id,date,amount,type,status\nA,2026-03-02,30,sale,settled\nB,2026-03-02,20,sale,declined\n"

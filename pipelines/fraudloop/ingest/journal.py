@@ -82,7 +82,9 @@ def _payments(rows: pl.DataFrame, history: LoadedEvents) -> pl.DataFrame:
     rows = rows.filter(_type != "request").sort(rank, "occurred_at", ROW)
     rows = rows.filter(_id.is_first_distinct() | (rank == 0)).sort(ROW)
     if BOOKED_AT in rows.columns:
-        return rows
+        # A dispute may be of a part of its payment, whose whole amount an earlier file has given.
+        is_priced = _is_dispute & _id.is_in(history.known(rows.filter(_is_dispute)[ID]).implode())
+        return rows.with_columns(amount=pl.when(~is_priced).then("amount"))
     # A settlement comes days after the order, whose time an earlier file has given.
     earlier = history.known(rows.filter(_type == "settlement")[ID])
     return rows.filter(~_id.is_in(earlier.implode()))
