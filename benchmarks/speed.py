@@ -128,18 +128,26 @@ def main():
     parser.add_argument("--sizes", type=float, nargs="+", default=[1, 5])
     parser.add_argument("--busy-customer", type=int, default=0, help="Give one customer this many orders.")
     parser.add_argument("--no-notebook", action="store_true", help="For sizes at which it would not fit in memory.")
-    parser.add_argument("--wide-orders", type=int, default=80_000, help="The simulated merchant's orders a week.")
+    parser.add_argument("--wide-orders", type=int, nargs="+", default=[80_000], help="Orders a week, for `wide`.")
+    parser.add_argument(
+        "--released",
+        type=Path,
+        help="The `pipelines` folder of a release, to time too. `wide` gives it only the first size.",
+    )
     options, weeks, ratios = parser.parse_args(), [], []
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "merchant")
         for size in options.sizes if "weekly" in options.only else ():
             folder.mkdir()
-            weeks.append(weekly.card_payments(folder, size, options.busy_customer, not options.no_notebook))
+            weeks.append(
+                weekly.card_payments(folder, size, options.busy_customer, not options.no_notebook, options.released)
+            )
             print(*weeks[-1], sep=" | ", file=sys.stderr)
             shutil.rmtree(folder)
-        if "wide" in options.only:
+        for place, orders in enumerate(options.wide_orders if "wide" in options.only else ()):
             folder.mkdir()
-            weeks.append(weekly.wide_orders(folder, options.wide_orders))
+            weeks.append(weekly.wide_orders(folder, orders, None if place else options.released))
+            print(*weeks[-1], sep=" | ", file=sys.stderr)
             shutil.rmtree(folder)
         if "decide" in options.only:
             folder.mkdir()

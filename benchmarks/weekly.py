@@ -1,6 +1,9 @@
 """A first run and the weekly run after it, each as a merchant would start it. `benchmarks.speed` calls these."""
 
+import os
+import shutil
 from datetime import timedelta
+from unittest.mock import patch
 
 import polars as pl
 from sklearn.metrics import average_precision_score
@@ -16,9 +19,9 @@ def a_merchant(folder, size, busy_customer=0):
     return _first_run(folder)
 
 
-def card_payments(folder, size, busy_customer, with_notebook):
+def card_payments(folder, size, busy_customer, with_notebook, released):
     first = a_merchant(folder, size, busy_customer)
-    row = _with_weekly_run(folder, first, "*.parquet")
+    row = _with_weekly_run(folder, first, "*.parquet", released)
     coming = folder / "data" / f"{WEEKS}.parquet"
     bundle = fraudloop(folder, "status").answer["candidates"][-1]["bundle"]
     fraudloop(folder, "decide", coming, "--out", folder / "out.parquet", "--bundle", bundle)
@@ -38,10 +41,14 @@ def card_payments(folder, size, busy_customer, with_notebook):
     ]
 
 
-def wide_orders(folder, orders_per_week):
+def wide_orders(folder, orders_per_week, released):
     """The simulator's merchant: 20 columns, mostly one-off ids, logged decisions, and disputes that come late."""
     measured("benchmarks.wide_orders", folder, orders_per_week)
-    return [*_with_weekly_run(folder, _first_run(folder), "*-transactions.parquet"), "", "", ""]
+    row = _with_weekly_run(folder, _first_run(folder), "*-transactions.parquet", released)
+    disputes = pl.read_parquet(folder / "data" / f"{WEEKS - 1}-disputes.parquet").filter(reason="fraud")
+    for payment in disputes["transaction_id"].sample(3, seed=0):
+        print(_investigation(folder, payment, week_start(WEEKS)), flush=True)
+    return [*row, "", "", ""]
 
 
 def _first_run(folder):
@@ -53,8 +60,25 @@ def _first_run(folder):
     return first
 
 
-def _with_weekly_run(folder, first, payments):
-    routine = fraudloop(folder, "run", "--as-of", week_start(WEEKS).date())
+def _weekly_run(folder):
+    return fraudloop(folder, "run", "--as-of", week_start(WEEKS).date())
+
+
+def _beside_a_release(folder, released, *ours):
+    """The same exports and settings in a workspace of its own."""
+    (home := folder / "released").mkdir()
+    (home / "data").symlink_to(folder / "data")
+    shutil.copy(folder / "fraudloop.toml", home)
+    with patch.dict(os.environ, PYTHONPATH=str(released)):
+        theirs = _first_run(home), _weekly_run(home)
+    for name, our, their in zip(("first", "weekly"), ours, theirs, strict=True):
+        print(f"The {name} run: {our}, or {our.seconds / their.seconds:.2f} of the release's {their}.", flush=True)
+
+
+def _with_weekly_run(folder, first, payments, released):
+    routine = _weekly_run(folder)
+    if released:
+        _beside_a_release(folder, released, first, routine)
     orders = pl.scan_parquet(folder / "exports" / payments).select(pl.len()).collect().item()
     disk = sum(file.stat().st_size for kept in ("events", "cache", "bundles") for file in (folder / kept).rglob("*"))
     return [f"{orders / 1e6:.2f}M", f"{disk / 1e9:.1f} GB", first, routine]
@@ -69,11 +93,15 @@ def _daily(folder, routine):
         today.write_parquet(folder / "exports" / f"day-{days}.parquet")
         refresh = fraudloop(folder, "refresh", "--as-of", end.date())
     checks = fraudloop(folder, "check", "--as-of", end.date())
-    linked = fraudloop(folder, "investigate", "--transaction", today["transaction_id"][0], "--as-of", end.date())
     return (
         f"Refresh: {refresh}, or {refresh.seconds / routine.seconds:.2f} of the weekly run. The data checks alone: "
-        f"{checks}. Investigate: {linked.seconds:.1f} s for {len(linked.answer['payments'])} payments."
+        f"{checks}. {_investigation(folder, today['transaction_id'][0], end)}"
     )
+
+
+def _investigation(folder, payment, as_of):
+    linked = fraudloop(folder, "investigate", "--transaction", payment, "--as-of", as_of.date())
+    return f"Investigate: {linked.seconds:.1f} s for {len(linked.answer['payments'])} payments."
 
 
 def _export(folder, week):
