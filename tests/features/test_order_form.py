@@ -1,7 +1,10 @@
 import math
 
 import numpy as np
+import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fraudloop.config import Features
 from fraudloop.core.hashing import KeyedHash
@@ -43,6 +46,23 @@ def test_what_an_order_form_says(fields, expected):
     many = encoder.many(orders).select(list(encoder.spec.own_words))
     assert many.select(list(expected)).row(0, named=True) == pytest.approx(expected, rel=1e-3, nan_ok=True)
     np.testing.assert_array_equal(many.to_numpy()[0], np.float32(encoder.one(orders.row(0, named=True))[1]))
+
+
+PIECES = [*"@@.+ \t\naEzß0179-:", "mailinator.com", "N/A", "0.0.0.0", "127.0.0.", "10.2.3.4", "4242 4242 4242 4242"]
+TEXTS = st.none() | st.lists(st.sampled_from(PIECES), max_size=5).map("".join)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.lists(TEXTS, min_size=1, max_size=40))
+def test_a_column_is_hashed_and_read_as_each_of_its_values_alone(texts):
+    columns = ("email", "ip", "phone", "card_id", "shipping_address")
+    encoder = OrderEncoder(FeatureSpec.of(Features(entities=columns), columns), KeyedHash("test"))
+    orders = table([a_payment()] * len(texts)).with_columns(pl.Series(name, texts, pl.String) for name in columns)
+
+    for row, order in zip(encoder.many(orders).iter_rows(named=True), orders.iter_rows(named=True), strict=True):
+        encoded, own = encoder.one(order)
+        assert {key: row[f"key.{key}"] for key in encoder.spec.keys} == encoded.keys
+        np.testing.assert_array_equal([row[name] for name in encoder.spec.own_words], np.float32(own))
 
 
 def test_absent_columns_give_no_features():

@@ -30,9 +30,13 @@ def protected_id(text: str, keyed: KeyedHash) -> str:
     return protected(text, keyed) if is_card else text
 
 
+def is_long_number(column: pl.Series) -> pl.Series:
+    return column.str.contains(f"^{_LONG_NUMBER}$")
+
+
 def long_numbers(column: pl.Series) -> pl.Series:
     """The distinct values that `protected` might change."""
-    return column.filter(column.str.contains(f"^{_LONG_NUMBER}$")).unique()
+    return column.filter(is_long_number(column)).unique()
 
 
 def holds_card_numbers(column: pl.Series) -> bool:

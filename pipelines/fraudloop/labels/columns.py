@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from fraudloop.core.arrays import BoolArray, FloatArray
 from fraudloop.core.events import PROPENSITIES
@@ -17,6 +19,12 @@ def segments_of(payments: pd.DataFrame) -> np.ndarray:
 def propensities_of(payments: pd.DataFrame) -> FloatArray:
     """`p_approve`, `p_review` and `p_reject`, as one row for each action."""
     return np.array([payments[name].to_numpy(dtype=float) for name in PROPENSITIES])
+
+
+def is_among(ids: pd.Series, others: pd.Series) -> BoolArray:
+    """pandas' own `isin` turns each of the `others` into an object, which takes seconds for a long history."""
+    ours, theirs = (pa.array(each, pa.large_string()) for each in (ids, others))
+    return np.asarray(pc.is_in(ours, theirs))
 
 
 def latest_days(payments: pd.DataFrame, days: int) -> BoolArray:

@@ -9,6 +9,7 @@ from scipy.optimize import nnls
 
 from fraudloop.core.arrays import BoolArray, FloatArray
 from fraudloop.core.weeks import DAY
+from fraudloop.labels.columns import is_among
 from fraudloop.labels.delay import DelayCurve
 from fraudloop.labels.payments import LabelledPayments, delay_curve
 from fraudloop.store.snapshot import Snapshot
@@ -88,10 +89,13 @@ def _instant_labels(snapshot: Snapshot, payments: pd.DataFrame, score: FloatArra
     for_fraud = codes.transaction_id[codes.decline_code.str.contains(_FRAUD_DECLINE, case=False)]
     signs = {
         "reviewers' rejections": (payments.reviewed & ~payments.no_verdict, payments.review_rejected),
-        "declines for fraud": (payments.action != "reject", ids.isin(for_fraud)),
-        "positive checks": (ids.isin(checks.transaction_id), ids.isin(checks.transaction_id[checks.positive])),
+        "declines for fraud": (payments.action != "reject", is_among(ids, for_fraud)),
+        "positive checks": (
+            is_among(ids, checks.transaction_id),
+            is_among(ids, checks.transaction_id[checks.positive]),
+        ),
     }
-    each = (_instant(kind, among.to_numpy(), seen.to_numpy(), score, weight) for kind, (among, seen) in signs.items())
+    each = (_instant(kind, np.asarray(among), np.asarray(seen), score, weight) for kind, (among, seen) in signs.items())
     return filter(None, each)
 
 

@@ -46,9 +46,11 @@ Conditions = tuple[Condition, ...]
 
 
 def all_hold(conditions: Iterable[Condition], features: Matrix) -> BoolArray:
-    holds = np.ones(len(features), dtype=bool)
+    """Reading a column of a large matrix is slow, so each condition reads only the rows that are still in question."""
+    rows, holds = np.arange(len(features)), np.zeros(len(features), dtype=bool)
     for condition in conditions:
-        holds &= condition.holds(features)
+        rows = rows[condition.holds_for(features[rows, condition.feature].astype(float))]
+    holds[rows] = True
     return holds
 
 

@@ -5,9 +5,10 @@ scores from trees that never saw the row's label. What ships is the mean of a st
 """
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import lightgbm
 import numpy as np
 import pandas as pd
 
@@ -115,17 +116,14 @@ class _StagedTraining:
             TrainingSet(inputs, self._categories, offset, censored, options, self._fold[rows], judged)
         )
 
-        corrected = self.log_odds.copy()
-        for fold, booster in enumerate(boosters):
-            if booster:
-                held_out = np.flatnonzero(among & (self._fold == fold))
-                for part in np.array_split(held_out, len(held_out) // _ROWS_AT_ONCE + 1):
-                    corrected[part] += Stage(name, booster).correction(self._features[part], self.log_odds[part])
-        gain = (censored.losses(offset) - censored.losses(corrected[rows]))[judged].sum()
+        corrected = self._corrected(rows, boosters)
+        gain = (censored.losses(offset) - censored.losses(corrected))[judged].sum()
         weight = censored.weight[censored.reported > 0]
         if gain > _CLEAR_GAIN * (weight @ weight) / weight.sum():  # a few heavy frauds make a gain by chance larger
             self.stages.append(Stage.averaging(name, [each for each in boosters if each], segment))
-            self.log_odds, trees = corrected, self.stages[-1].booster.num_trees()
+            others = np.setdiff1d(np.flatnonzero(among), rows, assume_unique=True)
+            self.log_odds[rows], self.log_odds[others] = corrected, self._corrected(others, boosters)
+            trees = self.stages[-1].booster.num_trees()
             log.info("Trained the %s model: %d trees on %d frauds", segment or name, trees, frauds)
 
     def calibration(self) -> Calibration:
@@ -142,6 +140,15 @@ class _StagedTraining:
         below, above, shift, *shifts = fit_log_odds(design, log_odds, recent, priors).tolist()
         below, above = max(1 + below, 0.1), max(1 + above, 0.1)  # the ranking must survive
         return Calibration(self.base_log_odds, below, above, shift, dict(zip(segments, shifts, strict=True)))
+
+    def _corrected(self, rows: np.ndarray, boosters: Sequence[lightgbm.Booster | None]) -> FloatArray:
+        """Each row's log-odds with the trees that held its fold out."""
+        log_odds: FloatArray = self.log_odds[rows]
+        for fold, booster in enumerate(boosters):
+            if booster and len(held_out := np.flatnonzero(self._fold[rows] == fold)):
+                for part in np.array_split(held_out, len(held_out) // _ROWS_AT_ONCE + 1):
+                    log_odds[part] += Stage("fold", booster).correction(self._features[rows[part]], log_odds[part])
+        return log_odds
 
     def _inputs(self, rows: np.ndarray, only: Collection[int] | None) -> Matrix:
         """A feature that is left out keeps its place, as a constant."""

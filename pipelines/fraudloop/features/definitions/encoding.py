@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fraudloop.core.cards import SHORTEST_CARD, protected_id
+from fraudloop.core.cards import SHORTEST_CARD, is_long_number, protected_id
 from fraudloop.core.hashing import KeyedHash
 from fraudloop.core.weeks import DAY_MS, to_ms
 from fraudloop.features.definitions.aggregates import Value
-from fraudloop.features.definitions.order_form import DERIVED_KEYS, FormFeatures, key_text
+from fraudloop.features.definitions.order_form import DERIVED_KEYS, SAME_CUT, FormFeatures, key_text, plain_key_texts
 from fraudloop.features.definitions.spec import FeatureSpec, key_column
 
 _MIXER, _STEPS, _LARGEST = 0x1E3779B97F4A7C15, 1_024, 1e15
@@ -51,7 +51,7 @@ class OrderEncoder:
         return EncodedOrder(order["transaction_id"], ms, cents, keys), own
 
     def many(self, orders: pl.DataFrame) -> pl.DataFrame:
-        """The same as `one`, as columns. Python runs once for each distinct value."""
+        """The same as `one`, as columns. Python runs at most once for each distinct value."""
         orders = orders.with_columns(pl.lit(None).alias(name) for name in self.spec.columns if name not in orders)
         ms, cents = (pl.col("occurred_at").dt.epoch("ms"), (pl.col("amount").abs() * 100 + 0.5).floor().cast(pl.Int64))
         own = [
@@ -95,11 +95,19 @@ class OrderEncoder:
 
     def _keys(self, key: str, texts: pl.Series) -> pl.Series:
         texts = texts.cast(pl.String)
+        if key in SAME_CUT:
+            masked = plain_key_texts(self.spec.source_of(key), pl.first()).str.replace(*SAME_CUT[key])
+            texts = texts.to_frame().select(masked.fill_null(pl.first())).to_series()
         distinct = texts.drop_nulls().unique()
-        spelled = pl.Series([self._spelling(key, text) for text in distinct.to_list()], dtype=pl.String)
-        values = spelled.drop_nulls().unique()
-        hashes = pl.Series(np.array(self.keyed.numbers(values.to_list())), dtype=pl.Int64)
-        return _looked_up(texts, distinct, _looked_up(spelled, values, hashes)).alias(key_column(key))
+        spelled = self._spellings(key, distinct)
+        hashes = pl.Series(np.array(self.keyed.numbers(spelled.drop_nulls().to_list())), dtype=pl.Int64)
+        table = pl.DataFrame({"text": distinct.filter(spelled.is_not_null()), key_column(key): hashes})
+        return texts.to_frame("text").join(table, on="text", how="left", maintain_order="left")[key_column(key)]
+
+    def _spellings(self, key: str, texts: pl.Series) -> pl.Series:
+        spelled = texts.to_frame().select(plain_key_texts(key, pl.first())).to_series()
+        hard = (spelled.is_null() | is_long_number(texts) | (key in DERIVED_KEYS)).arg_true()
+        return spelled.scatter(hard, pl.Series([self._spelling(key, text) for text in texts[hard]], dtype=pl.String))
 
     def _spelling(self, key: str, text: str | None) -> str | None:
         if text is not None and key in DERIVED_KEYS:
@@ -112,11 +120,6 @@ class OrderEncoder:
 
 def whole_cents(amount: float) -> int:
     return math.floor(abs(amount) * 100 + 0.5)
-
-
-def _looked_up(wanted: pl.Series, keys: pl.Series, values: pl.Series) -> pl.Series:
-    table = pl.DataFrame({"key": keys, "value": values})
-    return wanted.to_frame("key").join(table, on="key", how="left", maintain_order="left")["value"]
 
 
 def _composite(entity: int | None, value: float | None) -> int | None:
@@ -148,8 +151,20 @@ def _read_many(group: FormFeatures, orders: pl.DataFrame) -> list[pl.Series]:
         fields = fields.with_columns(
             pl.first().cast(pl.String).str.replace(group.masked[0], f"${{1}}{group.masked[1]}")
         )
-    distinct = fields.unique()
-    values = np.fromiter(chain.from_iterable(_read(group, row) for row in distinct.iter_rows()), float)
-    answers = pl.DataFrame(values.reshape(-1, len(group.gives)), list(group.gives), orient="row")
-    read = fields.join(distinct.hstack(answers), on=fields.columns, how="left", nulls_equal=True, maintain_order="left")
+    answers = _read_distinct(group, fields.unique())
+    read = fields.join(answers, on=fields.columns, how="left", nulls_equal=True, maintain_order="left")
     return read.select(list(group.gives)).get_columns()
+
+
+def _read_distinct(group: FormFeatures, fields: pl.DataFrame) -> pl.DataFrame:
+    """The fields with their features, in any order."""
+    read = []
+    if group.natively:
+        fields = fields.with_columns(plain=plain_key_texts(group.needs[0], pl.first()))
+        features = zip(group.gives, group.natively(pl.col("plain")), strict=True)
+        named = {name: feature.cast(pl.Float64) for name, feature in features}
+        read.append(fields.drop_nulls("plain").with_columns(**named).drop("plain"))
+        fields = fields.filter(pl.col("plain").is_null()).drop("plain")
+    values = np.fromiter(chain.from_iterable(_read(group, row) for row in fields.iter_rows()), float)
+    answers = pl.DataFrame(values.reshape(-1, len(group.gives)), list(group.gives), orient="row")
+    return pl.concat([*read, fields.hstack(answers)])

@@ -10,6 +10,7 @@ from operator import ne
 from typing import Any
 
 import phonenumbers
+import polars as pl
 import pycountry
 from disposable_email_domains import blocklist as disposable_domains
 
@@ -30,6 +31,13 @@ def key_text(column: str, text: str | None) -> str | None:
     return " ".join(text.casefold().split()) if column in _FREE_TEXT else text
 
 
+def plain_key_texts(column: str, texts: pl.Expr) -> pl.Expr:
+    """`key_text` in native code, for tidy ASCII. Null for any other text, which needs `key_text` itself."""
+    lower = texts.str.to_lowercase()
+    is_plain = texts.str.contains(r"^[!-~]+(?: [!-~]+)*$") & ~lower.is_in([*_PLACEHOLDERS]) & (column != "phone")
+    return pl.when(is_plain).then(lower if column in _FREE_TEXT else texts)
+
+
 def _email_domain(email: str) -> str | None:
     return email.rpartition("@")[2].strip().casefold() if "@" in email else None
 
@@ -48,6 +56,8 @@ DERIVED_KEYS: dict[str, tuple[str, Callable[[str], str | None]]] = {
     "email_domain": ("email", _email_domain),
     "ip_block": ("ip", _ip_block),
 }
+# For each, a replacement that leaves the cut as it is, and far fewer distinct values to cut.
+SAME_CUT = {"email_domain": (r"^.*@", "x@"), "ip_block": (r"^([0-9]+\.[0-9]+\.[0-9]+\.)[0-9]+$", "${1}9")}
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,7 @@ class FormFeatures:
     read: Callable[..., tuple[float, ...]]
     helped_by: tuple[str, ...] = ()
     masked: tuple[str, str] | None = None  # a pattern in the first field, whose group stays, and what follows that
+    natively: Callable[[pl.Expr], list[pl.Expr]] | None = None  # `read`, for a column from `plain_key_texts`
 
 
 def _email(email: str) -> tuple[float, ...]:
@@ -74,6 +85,20 @@ def _email(email: str) -> tuple[float, ...]:
         "+" in handle,
         _email_domain(email) in disposable_domains,
     )
+
+
+def _emails(emails: pl.Expr) -> list[pl.Expr]:
+    handle = emails.str.replace("@?[^@]*$", "")
+    length = handle.str.len_bytes().clip(lower_bound=1)
+    return [
+        handle.str.len_bytes(),
+        handle.str.count_matches("[0-9]") / length,
+        handle.str.count_matches("[aeiou]") / length,
+        handle.cast(pl.Binary).cast(pl.List(pl.UInt8)).list.n_unique() / length,
+        handle.str.count_matches("[0-9]+|[^0-9]+").clip(lower_bound=1) - 1,
+        handle.str.contains("+", literal=True),
+        emails.str.extract("@ ?([^@]*)$").is_in([*disposable_domains]).fill_null(False),
+    ]
 
 
 @lru_cache(maxsize=1_000)
@@ -150,6 +175,7 @@ FORM_FEATURES = (
             "email_is_disposable": "the email domain is disposable",
         },
         _email,
+        natively=_emails,
     ),
     _PHONE,
     *(

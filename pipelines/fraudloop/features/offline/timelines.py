@@ -28,7 +28,7 @@ class Timelines:
         self._stamps = stamps
         self._cents = cents
         self._asked = asked
-        self._edges: dict[int, IntArray] = {}
+        self._edges: dict[bytes, IntArray] = {}
 
     def count(self, window: Value, skip: Value = 0) -> Value:
         return self._edge(skip) - self._edge(window)
@@ -48,12 +48,12 @@ class Timelines:
 
     def _edge(self, window: Value) -> IntArray:
         """How many events sort before the start of each order's window."""
-        if isinstance(window, np.ndarray):
-            return np.searchsorted(self._stamps, self._asked - np.minimum(window, HORIZON))
-        window = min(window, HORIZON)
-        if window not in self._edges:
-            self._edges[window] = np.searchsorted(self._stamps, self._asked - window)
-        return self._edges[window]
+        reach = np.minimum(window, HORIZON)
+        if reach.size and reach.min() == reach.max():
+            reach = reach.min()
+        if (name := reach.tobytes()) not in self._edges:
+            self._edges[name] = np.searchsorted(self._stamps, self._asked - reach)
+        return self._edges[name]
 
     def _age_at(self, positions: IntArray, otherwise: int) -> IntArray:
         if not len(self._stamps):

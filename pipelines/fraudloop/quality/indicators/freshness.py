@@ -7,7 +7,7 @@ import pandas as pd
 
 from fraudloop.core.events import Stream
 from fraudloop.core.weeks import DAY, END_OF_TIME, WEEK, week_of
-from fraudloop.labels import LabelledPayments, label_timing
+from fraudloop.labels import LabelledPayments, is_among, label_timing
 from fraudloop.quality.metrics import Metric, declare_indicator
 from fraudloop.store.snapshot import Snapshot
 
@@ -65,7 +65,7 @@ def suggested_as_of(snapshot: Snapshot) -> datetime:
 def _sign_of_life(snapshot: Snapshot, labels: LabelledPayments, later: pd.DataFrame) -> str | None:
     """What tells a stopped feed from a finished study. `later` has `transaction_id`, `kind` and `reported_at`."""
     disputed = later.transaction_id[later.kind != "inquiry"].drop_duplicates()
-    unknown = int((~disputed.isin(labels.reported.transaction_id)).sum())
+    unknown = int((~is_among(disputed, labels.reported.transaction_id)).sum())
     if unknown > _STRAY_SHARE * len(disputed):
         return f"{unknown:,} of the {len(disputed):,} payments disputed since are not among those stored"
     loads = {

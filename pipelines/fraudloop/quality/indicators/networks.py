@@ -10,7 +10,7 @@ import polars as pl
 from fraudloop.config.checks import NetworkLimit
 from fraudloop.core.events import Stream
 from fraudloop.core.weeks import WEEK
-from fraudloop.labels import LabelledPayments
+from fraudloop.labels import LabelledPayments, is_among
 from fraudloop.quality.metrics import Metric, declare_indicator
 from fraudloop.store.snapshot import Snapshot
 
@@ -65,7 +65,7 @@ def _against(limit: NetworkLimit, month: _Month, labels: LabelledPayments) -> tu
     shares = [rate / limit.rate, monthly / limit.monthly_count]
     ours, theirs = f"{rate:.2%} and {monthly:,.0f} a month", f"{limit.rate:.2%} and {limit.monthly_count:,}"
     if limit.monthly_amount:
-        disputed = labels.sample.amount[labels.sample.transaction_id.isin(chargebacks.transaction_id)]
+        disputed = labels.sample.amount[is_among(labels.sample.transaction_id, chargebacks.transaction_id)]
         amount = monthly * disputed.mean() if len(disputed) else 0
         shares.append(amount / limit.monthly_amount)
         ours, theirs = f"{ours} worth {amount:,.0f}", f"{theirs} worth {limit.monthly_amount:,.0f}"
