@@ -2,6 +2,7 @@
 
 import shutil
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import mlflow
@@ -11,6 +12,11 @@ import pytest
 
 import fraudloop
 from fraudloop.bundle.folder import Bundle
+from fraudloop.labels import segments_of
+from fraudloop.scoring.patterns import Pattern, Term
+from fraudloop.scoring.regions import Condition
+from fraudloop.training.patterns import RecentOrders, refit_short_term
+from fraudloop.workflow import steps
 from tests.gate.shop import WEEKS, Shop, day, orders_of, rejecting, rule
 
 pytestmark = pytest.mark.slow
@@ -119,6 +125,24 @@ def test_a_pattern_that_is_redrawn_from_more_days_replaces_its_earlier_form(shop
 
     assert later["found_on"] == early["patterns"][0]["found_on"]
     assert later["description"] != early["patterns"][0]["description"]
+
+
+def test_a_pattern_too_wide_to_stop_a_ring_leaves_it_to_the_short_term_model(shop):
+    shop.export(promptly(with_a_ring(WEEKS, count=120)[0]))
+    steps.ingest(job := steps.Job(shop.home, {"as_of": f"{day(WEEKS + 1)}T00:00Z"}))
+    live = Bundle.open(shop.home).model
+    dear = Term.of(Condition(live.spec.names.index("amount"), low=90), live.spec)
+    model = replace(live, patterns=(Pattern("fraud", (dear,), 0.15, 0.2, day(WEEKS), day(WEEKS + 1), {}),))
+    recent = RecentOrders.of(job.today, model)
+
+    refitted = replace(model, short_term=refit_short_term(job.today, model, recent))
+
+    orders = recent.payments
+    before, after = (each.score(recent.features, segments_of(orders)) for each in (model, refitted))
+    ring = (orders.fraud & (orders.amount >= 200) & (recent.score < 0.05)).to_numpy()
+    assert np.median(before[ring]) < 0.2 < 0.5 < np.median(after[ring])
+    bystanders = orders.amount.between(91, 150).to_numpy()
+    assert (after == before)[bystanders].mean() > 0.5
 
 
 def test_a_burst_of_good_customers_changes_nothing(shop):

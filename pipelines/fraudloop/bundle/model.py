@@ -63,9 +63,12 @@ class Model:
         )
 
     def _with_early_labels(self, score: FloatArray, features: Matrix) -> FloatArray:
-        if self.short_term:
-            score = expit(logit(score) + self.short_term.correction(features, score))
-        return raised(score, features, self.pattern_excesses)
+        """In a pattern, the higher of the two corrections holds, since both were learnt from the same signs."""
+        by_pattern = raised(score, features, self.pattern_excesses)
+        if not self.short_term:
+            return by_pattern
+        corrected = expit(logit(score) + self.short_term.correction(features, score))
+        return np.where(by_pattern > score, np.maximum(by_pattern, corrected), corrected)
 
     def contributions(self, features: Matrix, segments: np.ndarray) -> FloatArray:
         weekly = self.scorer.contributions(features, segments)

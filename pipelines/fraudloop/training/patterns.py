@@ -28,7 +28,7 @@ _OF_EACH_ENTITY = (
 _MOST_PATTERNS = 3  # of each kind in one scan
 _MOST_NARROWINGS = 2
 _FEWEST_SIGNS = 5
-_LEAST_EXCESS, _MOST_EXCESS = 0.1, 0.95
+_LEAST_EXCESS, _MOSTLY_FRAUD, _MOST_EXCESS = 0.1, 0.5, 0.95
 _LARGEST_SHARE = 0.2  # of all orders: more is a change in the whole shop, which the weekly run learns
 _SMALL_AMOUNT, _SURGE = 0.1, 2  # card testing: in the cheapest tenth, and at least twice the slice's earlier volume
 
@@ -74,12 +74,12 @@ def find_patterns(data: TrainingData, model: Model, recent: RecentOrders) -> tup
 
 
 def refit_short_term(data: TrainingData, model: Model, recent: RecentOrders) -> Stage | None:
-    """On the orders that fit none of the model's patterns, so that no sign counts twice."""
+    """On the orders that no pattern already stops. One that holds mostly good orders leaves its attack to be found."""
     return fit_short_term(
         recent.features,
         recent.score,
         recent.labels,
-        raised(np.zeros(len(recent.score)), recent.features, model.pattern_excesses) == 0,
+        raised(np.zeros(len(recent.score)), recent.features, model.pattern_excesses) < _MOSTLY_FRAUD,
         recent.payments.age_days.to_numpy().astype(int),
         categories=model.spec.category_positions,
         unused=model.spec.shop_wide_positions,
