@@ -6,6 +6,7 @@ import pandas as pd
 import polars as pl
 
 from fraudloop.core.errors import FraudloopError
+from fraudloop.core.threads import in_threads
 from fraudloop.core.weeks import WEEK, week_of
 from fraudloop.features import OrderEncoder, StoredPast
 from fraudloop.features.definitions.links import walk
@@ -31,8 +32,8 @@ def find_cluster(past: StoredPast, start: Start, hops: int) -> Cluster:
     snapshot, entities = past.snapshot, past.spec.entities
     first = snapshot.require_span()[0]
     orders = pl.concat([past.encoded_orders(week) for week in past.weeks(first, snapshot.as_of)])
-    orders = orders.select(_ID, "ms", *map(key_column, past.spec.keys))
-    starts = orders.filter(start.selects(OrderEncoder(past.spec, past.keyed))).collect()
+    columns = _ID, "ms", *map(key_column, entities)
+    starts = orders.filter(start.selects(OrderEncoder(past.spec, past.keyed))).select(columns).collect()
     if starts.is_empty():
         raise FraudloopError(f"No payment with that {start.column} is stored before {snapshot.as_of:%Y-%m-%d}.")
 
@@ -42,7 +43,7 @@ def find_cluster(past: StoredPast, start: Start, hops: int) -> Cluster:
         starts.with_columns(hops=0),
         [pl.DataFrame(schema={"entity": pl.String, "key": pl.Int64, "orders": pl.UInt32})],
     )
-    steps = walk(orders, starts, frauds, entities, MOST_PAYMENTS)
+    steps = walk(orders.select(columns), starts, frauds, entities, MOST_PAYMENTS)
     for number in range(1, hops + 1):
         if len(found) > MOST_PAYMENTS or (hop := next(steps, None)) is None:
             break
@@ -76,9 +77,8 @@ def _labelled(past: StoredPast, found: pl.DataFrame, reports: pd.DataFrame) -> p
     snapshot, times = past.snapshot, pd.to_datetime(found["ms"].to_numpy(), unit="ms", utc=True)
     weeks = sorted({week_of(each.to_pydatetime(), past.week_start) for each in times})
     columns = [*map(past.spec.source_of, past.spec.entities)]
-    payments = pd.concat(
-        [snapshot.payments(week, week + WEEK, columns, found[_ID]) for week in weeks], ignore_index=True
-    )
+    each_week = in_threads(lambda week: snapshot.payments(week, week + WEEK, columns, found[_ID]), weeks)
+    payments = pd.concat(each_week, ignore_index=True)
     labelled = unlabel_before(
         label_payments(payments, reports, snapshot.as_of, past.timing), late_start_of(snapshot, reports)
     )

@@ -81,10 +81,11 @@ class Snapshot:
         start: datetime | None = None,
         end: datetime | None = None,
         columns: Collection[str] | None = None,
+        ids: pl.Series | None = None,
     ) -> pl.DataFrame:
         """Orders from `start` to `end`, by time and then id. A column that no file holds is absent."""
         rows = self.files(Stream.TRANSACTIONS, start, end)
-        return read_transactions(self.store.files, rows, start, min(end or self.as_of, self.as_of), columns)
+        return read_transactions(self.store.files, rows, start, min(end or self.as_of, self.as_of), columns, ids)
 
     def payments(
         self,
@@ -93,20 +94,23 @@ class Snapshot:
         columns: Collection[str] | None = (),
         ids: pl.Series | None = None,
     ) -> pd.DataFrame:
-        """`payment_table`, for the statistics. With `ids`, only those payments."""
-        table = self.payment_table(start, end, columns)
-        return to_pandas(table if ids is None else table.filter(pl.col(_ID).is_in(ids.implode())))
+        """`payment_table`, for the statistics."""
+        return to_pandas(self.payment_table(start, end, columns, ids))
 
     def payment_table(
-        self, start: datetime | None = None, end: datetime | None = None, columns: Collection[str] | None = ()
+        self,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        columns: Collection[str] | None = (),
+        ids: pl.Series | None = None,
     ) -> pl.DataFrame:
         """Orders with their decisions and outcomes, null where nothing was logged.
 
-        `columns` names further transaction columns to include; None includes them all.
+        `columns` names further transaction columns to include; None includes them all. With `ids`, only those payments.
         """
-        orders = self.transactions(start, end, None if columns is None else {*_ALWAYS, *columns})
-        decisions = self._read(Stream.DECISIONS, start, end).drop(BATCH)
-        for logged in (decisions, self._outcomes(start, end)):
+        orders = self.transactions(start, end, None if columns is None else {*_ALWAYS, *columns}, ids)
+        decisions = self._read(Stream.DECISIONS, start, end, ids).drop(BATCH)
+        for logged in (decisions, self._outcomes(start, end, ids=ids)):
             if len(logged):
                 orders = orders.join(logged, on=_ID, how="left", maintain_order="left")
         orders = conform(orders, Stream.TRANSACTIONS, *_ALWAYS)
@@ -143,9 +147,13 @@ class Snapshot:
         return self.transactions(week, week + WEEK, columns=())["occurred_at"]
 
     def _outcomes(
-        self, start: datetime | None, end: datetime | None, columns: tuple[str, ...] = ("bank", "review")
+        self,
+        start: datetime | None,
+        end: datetime | None,
+        columns: tuple[str, ...] = ("bank", "review"),
+        ids: pl.Series | None = None,
     ) -> pl.DataFrame:
-        rows = conform(self._read(Stream.OUTCOMES, start, end), Stream.OUTCOMES, *columns)
+        rows = conform(self._read(Stream.OUTCOMES, start, end, ids), Stream.OUTCOMES, *columns)
         rows = rows.filter(pl.col("recorded_at").is_null() | (pl.col("recorded_at") < self.as_of))
         if rows[_ID].n_unique() == len(rows):
             return rows.select(_ID, *columns)
@@ -156,15 +164,20 @@ class Snapshot:
         stream: Stream,
         start: datetime | None = None,
         end: datetime | None = None,
-        columns: Collection[str] | None = None,
+        ids: pl.Series | None = None,
     ) -> pl.DataFrame:
-        return latest_versions(self.store.files, stream, self.files(stream, start, end), columns)
+        return latest_versions(self.store.files, stream, self.files(stream, start, end), ids=ids)
 
 
 def read_transactions(
-    files: Files, rows: list[EventFileRow], start: datetime | None, end: datetime, columns: Collection[str] | None
+    files: Files,
+    rows: list[EventFileRow],
+    start: datetime | None,
+    end: datetime,
+    columns: Collection[str] | None,
+    ids: pl.Series | None = None,
 ) -> pl.DataFrame:
-    events, when = latest_versions(files, Stream.TRANSACTIONS, rows, columns).drop(BATCH), pl.col("occurred_at")
+    events, when = latest_versions(files, Stream.TRANSACTIONS, rows, columns, ids).drop(BATCH), pl.col("occurred_at")
     return in_time_order(events.filter(when < end, when >= start if start else True))
 
 

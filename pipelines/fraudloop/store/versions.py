@@ -18,7 +18,11 @@ MOVED = "_moved"
 
 
 def latest_versions(
-    files: Files, stream: Stream, rows: Sequence[EventFileRow], columns: Collection[str] | None = None
+    files: Files,
+    stream: Stream,
+    rows: Sequence[EventFileRow],
+    columns: Collection[str] | None = None,
+    ids: pl.Series | None = None,
 ) -> pl.DataFrame:
     """`rows` come in batch order. A column that no file holds is absent, unless it is required."""
     contract = CONTRACTS[stream]
@@ -26,6 +30,8 @@ def latest_versions(
     scans = []
     for row in rows:
         events_in_file = scan(files.fetch(row.name))
+        if ids is not None:
+            events_in_file = events_in_file.filter(pl.col(_ID).is_in(ids.implode()))
         if columns is not None:
             events_in_file = events_in_file.select(pl.selectors.by_name(*{*always, *columns, MOVED}, require_all=False))
         if stream is Stream.DISPUTES:  # older files know fewer reasons, and two enums do not concatenate

@@ -34,9 +34,13 @@ def walk(
     """`start` is among the encoded `orders`, and `frauds` holds ids. A hop reaches at most the last `most` payments."""
     seen, latest = start[_ID], start
     while entities and len(latest):
-        uses = pl.concat(_uses(orders, latest, entity, frauds) for entity in entities).collect()
+        keys = (latest[key_column(entity)].drop_nulls() for entity in entities)
+        near = (
+            orders.filter(pl.any_horizontal(pl.col(each.name).is_in(each.implode()) for each in keys)).collect().lazy()
+        )
+        uses = pl.concat(_uses(near, latest, entity, frauds) for entity in entities).collect()
         links, hubs = (uses.filter(each).drop("frauds") for each in (is_link(_FEW_ORDERS), ~is_link(_FEW_ORDERS)))
-        latest = orders.filter(uses_any(links, entities), ~pl.col(_ID).is_in(seen.implode())).tail(most).collect()
+        latest = near.filter(uses_any(links, entities), ~pl.col(_ID).is_in(seen.implode())).tail(most).collect()
         seen = pl.concat([seen, latest[_ID]])
         yield Hop(links, hubs, latest)
 
