@@ -34,10 +34,8 @@ def walk(
     """`start` is among the encoded `orders`, and `frauds` holds ids. A hop reaches at most the last `most` payments."""
     seen, latest = start[_ID], start
     while entities and len(latest):
-        keys = (latest[key_column(entity)].drop_nulls() for entity in entities)
-        near = (
-            orders.filter(pl.any_horizontal(pl.col(each.name).is_in(each.implode()) for each in keys)).collect().lazy()
-        )
+        shared = (pl.col(key).is_in(latest[key].drop_nulls().implode()) for key in map(key_column, entities))
+        near = orders.filter(pl.any_horizontal(shared)).collect().lazy()  # the one scan of the history for this hop
         uses = pl.concat(_uses(near, latest, entity, frauds) for entity in entities).collect()
         links, hubs = (uses.filter(each).drop("frauds") for each in (is_link(_FEW_ORDERS), ~is_link(_FEW_ORDERS)))
         latest = near.filter(uses_any(links, entities), ~pl.col(_ID).is_in(seen.implode())).tail(most).collect()
