@@ -22,7 +22,7 @@ _NO_IDS = pl.LazyFrame(schema={ID: pl.String})
 class LoadedEvents:
     payment_ids: pl.LazyFrame
     currency: str | None
-    _read: Callable[[Stream], pl.DataFrame]
+    _read: Callable[[Stream, pl.Series | None], pl.DataFrame]
 
     @classmethod
     def of_store(cls, store: Store) -> "LoadedEvents":
@@ -31,7 +31,7 @@ class LoadedEvents:
         return cls(
             scan_ids(store.files, files[Stream.TRANSACTIONS]) if files[Stream.TRANSACTIONS] else _NO_IDS,
             stored_currency(store.files),
-            lambda stream: latest_versions(store.files, stream, files[stream]).drop(BATCH),
+            lambda stream, ids: latest_versions(store.files, stream, files[stream], ids=ids).drop(BATCH),
         )
 
     @classmethod
@@ -39,15 +39,16 @@ class LoadedEvents:
         """For files that were read and not stored."""
         loaded = list(loaded)
 
-        def read(stream: Stream) -> pl.DataFrame:
+        def read(stream: Stream, ids: pl.Series | None = None) -> pl.DataFrame:
             parts = [tables[stream] for tables in loaded if stream in tables]
-            return pl.concat([_NO_IDS.collect(), *parts], how="diagonal_relaxed")
+            events = pl.concat([_NO_IDS.collect(), *parts], how="diagonal_relaxed")
+            return events if ids is None else events.filter(pl.col(ID).is_in(ids.implode()))
 
         return cls(read(Stream.TRANSACTIONS).lazy().select(ID), currency, read)
 
-    def events(self, stream: Stream) -> pl.DataFrame:
-        """With all of the contract's columns."""
-        return conform(self._read(stream), stream, *CONTRACTS[stream].columns)
+    def events(self, stream: Stream, ids: pl.Series | None = None) -> pl.DataFrame:
+        """With all of the contract's columns. With `ids`, only those payments' events."""
+        return conform(self._read(stream, ids), stream, *CONTRACTS[stream].columns)
 
     def known(self, ids: pl.Series) -> pl.Series:
         """Those of the ids that belong to an earlier payment."""

@@ -23,6 +23,7 @@ from fraudloop.store.schema import conform
 
 _type, _id = pl.col(RECORD_TYPE).cast(pl.String), pl.col(ID)
 _is_dispute = _type.is_in(list(DISPUTE_RECORDS))
+_booked_at = pl.coalesce(pl.selectors.by_name(BOOKED_AT, require_all=False), "occurred_at")
 
 
 @dataclass(frozen=True)
@@ -82,12 +83,21 @@ def _payments(rows: pl.DataFrame, history: LoadedEvents) -> pl.DataFrame:
     rows = rows.filter(_type != "request").sort(rank, "occurred_at", ROW)
     rows = rows.filter(_id.is_first_distinct() | (rank == 0)).sort(ROW)
     if BOOKED_AT in rows.columns:
-        # A dispute may be of a part of its payment, whose whole amount an earlier file has given.
-        is_priced = _is_dispute & _id.is_in(history.known(rows.filter(_is_dispute)[ID]).implode())
-        return rows.with_columns(amount=pl.when(~is_priced).then("amount"))
+        return rows if "dispute_amount" in rows.columns else _without_partial_amounts(rows, history)
     # A settlement comes days after the order, whose time an earlier file has given.
     earlier = history.known(rows.filter(_type == "settlement")[ID])
     return rows.filter(~_id.is_in(earlier.implode()))
+
+
+def _without_partial_amounts(rows: pl.DataFrame, history: LoadedEvents) -> pl.DataFrame:
+    """A dispute may be of a part of a stored payment. It corrects the amount only if it was that amount's source."""
+    if (known := history.known(rows.filter(_is_dispute)[ID])).is_empty():
+        return rows
+    payments, disputes = (history.events(stream, known) for stream in (Stream.TRANSACTIONS, Stream.DISPUTES))
+    sources = disputes.join(payments, on=[ID, "amount"], how="semi").select(ID, "reported_at")
+    read_again = rows.with_columns(reported_at=_booked_at).join(sources, on=[ID, "reported_at"], how="semi")
+    is_priced = _is_dispute & _id.is_in(known.implode()) & ~_id.is_in(read_again[ID].implode())
+    return rows.with_columns(amount=pl.when(~is_priced).then("amount"))
 
 
 def _disputes(rows: pl.DataFrame, mapping: Mapping) -> pl.DataFrame:
@@ -95,10 +105,9 @@ def _disputes(rows: pl.DataFrame, mapping: Mapping) -> pl.DataFrame:
         _type.replace_strict({word: both[part] for word, both in DISPUTE_RECORDS.items()}, default=None)
         for part in (0, 1)
     )
-    booked_at = pl.coalesce(pl.selectors.by_name(BOOKED_AT, require_all=False), "occurred_at")
     columns = {
-        "reported_at": booked_at,
-        "updated_at": pl.when(status.is_not_null()).then(booked_at),
+        "reported_at": _booked_at,
+        "updated_at": pl.when(status.is_not_null()).then(_booked_at),
         "kind": kind,
         "status": status,
         "amount": pl.col("amount"),
