@@ -68,7 +68,7 @@ class Model:
         if not self.short_term:
             return by_pattern
         corrected = expit(logit(score) + self.short_term.correction(features, score))
-        return np.where(by_pattern > score, np.maximum(by_pattern, corrected), corrected)
+        return np.asarray(np.where(by_pattern > score, np.maximum(by_pattern, corrected), corrected))
 
     def contributions(self, features: Matrix, segments: np.ndarray) -> FloatArray:
         weekly = self.scorer.contributions(features, segments)
